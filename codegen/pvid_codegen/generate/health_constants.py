@@ -2,7 +2,7 @@
 
 from pvid_trainer.health import limits as core_limits
 from pvid_trainer.health.service import limits
-from pvid_trainer.health.words import Hint, Unresolved
+from pvid_trainer.health.words import Hint, Mark, Unresolved
 from pvid_trainer.physics.constants import T_REF, ZERO_CELSIUS
 
 UNIT = 2**26
@@ -18,6 +18,12 @@ FLAGS = (
         " * it is the cells', but from a thermal model; both conditions are from pvid_among_neighbours.",
     ),
     ("UNRESOLVED", Unresolved, "The bits of pvid_track_estimate.unresolved."),
+    (
+        "MARK",
+        Mark,
+        "What holds for a pvid_entry: the clock may be wrong; the light is that which like modules imply; it has\n"
+        " * not ended; there is no clock at all.",
+    ),
 )
 """For the public header: the prefix, the bits and the comment."""
 

@@ -93,6 +93,23 @@ class Restored(Described):
     NEWER = 4, "a later version of pvid wrote it"
 
 
+class EntryKind(Described):
+    """What an entry of a history is. The numbers are in flash: add, never renumber. From 128 they are a host's own."""
+
+    DAY = 1, "a day that had a reading"
+    EPISODE = 2, "a fault, or a season of shade, from its first evidence to its last"
+    RECOVERY = 3, "the output rose from one day to the next, as after rain or cleaning"
+
+
+class Mark(IntFlag):
+    """What holds for an entry of a history. The bits are in flash: add, never renumber."""
+
+    UNSURE_TIME = 1  # the clock may be wrong, as after a power cut
+    BESIDE_NEIGHBOURS = 2  # the light is that which like modules imply
+    OPEN = 4  # it has not ended
+    NO_TIME = 8  # there is no clock, so there are episodes but no days, and no energy
+
+
 FRONT_END_FAULTS = tuple(map(Outcome, range(Outcome.ADC_TIMEOUT, Outcome.SWEEP_TOO_FAST + 1)))
 """The outcomes that say that the tracer failed, and nothing of the module."""
 
@@ -115,6 +132,7 @@ ENUMERATIONS = (
         Restored,
         "What became of a saved record. After any but the first two, the state starts anew.",
     ),
+    ("entry_kind", EntryKind, "What a pvid_entry is. Numbers from 128 are left to the caller."),
 )
 """For the C header: the name, the members and the comment."""
 
