@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 from importlib import import_module
-from itertools import product
+from itertools import combinations, product
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ _COMMANDS = (
     *("train", "generate", "verify", "bench", "report"),
     *("boards", "build", "flash", "device", "acquire", "demo"),
 )
+_OUTPUTS = {"--output", "--plot", "--summary", "--episodes", "--days", "--report"}
 
 
 class _Group(click.Group):
@@ -58,11 +59,14 @@ def _refuse_to_overwrite_inputs() -> None:
         if isinstance(value, Path) or (
             isinstance(value, str) and str(parameter.name).startswith("datasheet")
         ):
-            is_output = not {"--output", "--plot"}.isdisjoint(parameter.opts)
+            is_output = not _OUTPUTS.isdisjoint(parameter.opts)
             (outputs if is_output else others).append(value)
     for written, read in product(outputs, others):
         if os.path.isfile(written) and os.path.isfile(read) and Path(written).samefile(read):  # noqa: PTH113 - never raises
             raise PvidError(f"{written} is also an input, and would be lost: name another file")
+    for first, second in combinations(map(Path, outputs), 2):
+        if first.resolve() == second.resolve() and not first.is_char_device():
+            raise PvidError(f"{second} is named for two outputs, and one would be lost: name another file")
 
 
 def _guarded(command: click.Command) -> click.Command:

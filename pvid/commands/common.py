@@ -96,6 +96,12 @@ class Results(NamedTuple):
             write_atomically(self.path, (text.encode(errors="replace") for text in texts))
 
 
+def require_table_file(path: Path) -> None:
+    require_writable(path)
+    if path.suffix.lower() in (".xls", ".xlsx"):
+        raise PvidError(f"{path}: pvid writes no workbooks, but a spreadsheet opens a .csv")
+
+
 def with_results(command: Command) -> Command:
     """Adds --format and -o, and passes them as ``results``."""
 
@@ -110,10 +116,8 @@ def with_results(command: Command) -> Command:
     @wraps(command)
     def wrapped(*arguments: Any, style: str, path: Path | None, **options: Any) -> Any:
         if path is not None:
-            require_writable(path)
+            require_table_file(path)
             ending = path.suffix.lower()[1:]
-            if ending in ("xls", "xlsx"):
-                raise PvidError(f"{path}: pvid writes no workbooks, but a spreadsheet opens a .csv")
             if click.get_current_context().get_parameter_source("style") is ParameterSource.DEFAULT:
                 style = ending if ending in output.FORMATS else style
         return command(*arguments, results=Results(style, path), **options)

@@ -1,0 +1,47 @@
+"""The times of a history as text."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pvid_trainer.health.history.entries import FIRST_DATE_S
+from pvid_trainer.health.words import Mark
+
+DAY_S = 86_400
+
+
+class Calendar(NamedTuple):
+    """What the library's times stand for. The default is a board's clock."""
+
+    offset_s: int | None = None
+    """Of the owner's clock from UTC, if that is known."""
+    moved_s: int = 0
+    """The whole days by which dates were put later, since the library knows none before 2000."""
+
+    @property
+    def zone(self) -> str:
+        """As it ends a time in ISO 8601."""
+        if self.offset_s is None:
+            return ""
+        hours, minutes = divmod(abs(self.offset_s) // 60, 60)
+        return f"{'-' if self.offset_s < 0 else '+'}{hours:02}:{minutes:02}"
+
+    def date(self, time_s: int) -> np.datetime64:
+        return np.datetime64((time_s - self.moved_s) // DAY_S, "D")
+
+    def day(self, time_s: int) -> str:
+        return str(self.date(time_s)) if time_s >= FIRST_DATE_S else f"day {time_s // DAY_S + 1}"
+
+    def cell(self, time_s: int, marks: int) -> str:
+        """For a table: ISO 8601 if the clock knew the date."""
+        if marks & Mark.NO_TIME:
+            return f"reading {time_s}"
+        clock = f"{time_s // 3600 % 24:02}:{time_s // 60 % 60:02}:{time_s % 60:02}"
+        return self.day(time_s) + (f"T{clock}{self.zone}" if time_s >= FIRST_DATE_S else f" {clock}")
+
+    def words(self, time_s: int, marks: int, with_hour: bool = True) -> str:
+        """For a sentence."""
+        if marks & Mark.NO_TIME:
+            return f"reading {time_s:,}"
+        clock = f" {time_s // 3600 % 24:02}:{time_s // 60 % 60:02}" * with_hour
+        return "about " * bool(marks & Mark.UNSURE_TIME and time_s >= FIRST_DATE_S) + self.day(time_s) + clock
