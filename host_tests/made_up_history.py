@@ -44,7 +44,7 @@ def recorded(entries: list[Entry], verdict: int = 0, loss_ppm: int = 0, **fields
         "scale_mw": SCALE_MW,
         "energy": sum(entry.energy for entry in days),
         "lost": sum(max(entry.energy, 0) for entry in entries if entry.kind == EntryKind.EPISODE),
-        **dict.fromkeys(("shaded_hours", "weeks_compared", "recovery_s"), 0),
+        **dict.fromkeys(("shaded_hours", "days_compared", "recovery_s"), 0),
     }
     summary = Summary(**dict.fromkeys(Summary._fields, UNKNOWN) | known | fields)
     is_problem, judgeable = Verdict(verdict).is_problem, judgeable_with(True, True)

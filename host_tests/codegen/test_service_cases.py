@@ -29,7 +29,7 @@ BUGS = {
     "no limit for the nameplate": ("health", ": PVID_HEALTH_NAMEPLATE_SHARE", ": 0"),
     "the user's limit of the current ignored": ("track_state", "limits->current_limit_ppm", "50000"),
     "a bare memory's loss dropped": ("track_state", "pvid_q14_of(pvid_loss_in(memory))", "0"),
-    "another module's record taken": ("record", "health->identity == identity", "1"),
+    "another module's record taken": ("record", "stamp->identity == identity", "1"),
     "saves that cost nothing": ("record", "is_due * PVID_HEALTH_SAVE_S", "0"),
     "unlike neighbours compared": ("neighbours", "if (pvid_are_alike(states[own], states[k]))", "if (1)"),
     "a baseline kept from unlike neighbours": ("neighbours", "pvid_restart_baseline(states[k]);", ""),

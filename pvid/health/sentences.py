@@ -166,7 +166,7 @@ def why_no_rate(module: ModuleHistory) -> str:
     elif (days := summary.last_s // DAY_S - first_s // DAY_S + 1) < _DAYS_FOR_A_RATE:
         cause = f"it takes two years, and the history has {counted(days * bool(module.days), 'day')}"
     else:
-        cause = f"only {counted(summary.weeks_compared, 'week')} could be compared with an earlier year"
+        cause = f"only {counted(summary.days_compared, 'day')} could be compared with the year before"
     return f"There is no rate of ageing: {cause}."
 
 

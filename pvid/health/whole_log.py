@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Protocol
 
@@ -28,6 +28,7 @@ from pvid.readers.text.table import NO_VALUE
 from pvid_codegen.generate import render
 from pvid_codegen.generate.library import Library
 from pvid_codegen.runners import fleets, host, tools, words
+from pvid_trainer.health.history.entries import Recorded
 from pvid_trainer.health.service.fleet import Fleet, Moments, Records
 from pvid_trainer.health.words import Outcome
 from pvid_trainer.physics.translation import Module
@@ -38,6 +39,8 @@ from pvid_trainer.support.status import Refusal, Status
 
 class AnyFleet(Protocol):
     def track(self, moments: Moments) -> Records: ...
+
+    def recorded(self) -> list[Recorded]: ...
 
 
 @contextmanager
@@ -81,6 +84,8 @@ class Tracked:
     """Of each module's string."""
     lonely: int = 0
     """The rows that had no neighbour at their moment."""
+    recorded: list[Recorded] = field(default_factory=list)
+    """Each module's history."""
 
     def __len__(self) -> int:
         return len(self.records)
@@ -217,4 +222,5 @@ def run(
         _find_lengths(tracked, module)
     with refusing_the_datasheet():
         _track(tracked, fleet, bounds)
+        tracked.recorded = fleet.recorded()
     return tracked

@@ -18,6 +18,7 @@ from pvid_codegen.reference.service import UNKNOWN
 from pvid_codegen.runners import fleets, words
 from pvid_codegen.verify import functions
 from pvid_trainer.data import outdoor
+from pvid_trainer.health.history.entries import Recorded
 from pvid_trainer.physics.curve import Curve
 from pvid_trainer.physics.datasheet import Datasheets
 from pvid_trainer.physics.diode import Diode
@@ -52,7 +53,8 @@ class Followed(NamedTuple):
     errors: Floats
     unresolved: int
     state: bytes
-    """A ``pvid_track_state``, from which to go on."""
+    """A ``pvid_track_state`` and a ``pvid_history``, from which to go on."""
+    recorded: Recorded
 
 
 @cache
@@ -86,7 +88,7 @@ def follow_together(
     rows[..., 6], rows[-1, :, 7] = np.arange(count), True
     head = fleets.head_of(_model(*words.from_datasheets(sheet)[0][0].tolist()), count, count > 1)
     bounds = count * np.arange(len(points) + 1)
-    answers, states = fleets.run(program or _program(), head, states, rows.reshape(-1, 8), bounds)
+    answers, states, recorded = fleets.run(program or _program(), head, states, rows.reshape(-1, 8), bounds)
     found = []
     for own, state in enumerate(np.frombuffer(states, np.uint8).reshape(count, -1)):
         said, end = (
@@ -106,6 +108,7 @@ def follow_together(
                 _reals(end[10:20]),
                 int(end[-1]),
                 state.tobytes(),
+                recorded[own],
             )
         )
     return found

@@ -1,6 +1,7 @@
 """The constants of the health core and of the estimator for modules in service, as the C has them."""
 
 from pvid_trainer.health import limits as core_limits
+from pvid_trainer.health.history import limits as history_limits
 from pvid_trainer.health.service import limits
 from pvid_trainer.health.words import Hint, Mark, Unresolved
 from pvid_trainer.physics.constants import T_REF, ZERO_CELSIUS
@@ -47,6 +48,8 @@ _OF_SERVICE = {name: getattr(limits, name) for name in limits.NAMES} | {
     "PER_UK_Q58": PER_UK_Q58,
     "ZERO_CELSIUS": ZERO_CELSIUS_Q26 / UNIT,
 }
-MACROS = {f"HEALTH_{name}": _text(getattr(core_limits, name)) for name in core_limits.NAMES} | {
-    f"SERVICE_{name}": _text(value) for name, value in _OF_SERVICE.items()
-}
+MACROS = {
+    f"{prefix}_{name}": _text(getattr(module, name))
+    for prefix, module in (("HEALTH", core_limits), ("HISTORY", history_limits))
+    for name in module.NAMES
+} | {f"SERVICE_{name}": _text(value) for name, value in _OF_SERVICE.items()}

@@ -149,6 +149,7 @@ class Reader:
     """Of the sweeps of one module, from the words of its ``pvid_model``."""
 
     def __init__(self, model: Ints, learned: FixedLearned | None = None) -> None:
+        self.model = model
         self._model, self._learned, self._stc = np.append(model, 0), learned, _diode(model)
         self._v_oc_uv, self._i_sc_ua = model[12:14].tolist()
         self._ohms = Real.of(self._v_oc_uv) / Real.of(self._i_sc_ua)

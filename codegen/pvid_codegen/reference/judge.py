@@ -11,13 +11,17 @@ from pvid_codegen.reference import identify, translate
 from pvid_codegen.reference.digest import digest
 from pvid_codegen.reference.features import COMPARED_WORDS, FITTED_WORDS, Read, Reader, q14_of_ppm
 from pvid_codegen.reference.model import FixedModel
+from pvid_codegen.reference.service import ARITHMETIC, UNKNOWN, FixedService
 from pvid_trainer.health.core import ModuleStatus, clamp
+from pvid_trainer.health.history import readings
+from pvid_trainer.health.history.entries import Entry, Recorded
+from pvid_trainer.health.history.history import History, Reading
 from pvid_trainer.health.sweeps import state
 from pvid_trainer.health.sweeps.features import Limits
 from pvid_trainer.health.sweeps.judge import Judge, Report
 from pvid_trainer.health.words import DEFAULT_LIMITS, Outcome
 from pvid_trainer.support.arrays import Ints
-from pvid_trainer.support.status import FIRST_REFUSAL, Status
+from pvid_trainer.support.status import FIRST_REFUSAL, Refusal, Status
 
 HEAD_WORDS, STEP_WORDS, RESULT_WORDS = 8, 5, 5
 _MOST_REPEATS, _SWEEPS_AT_ONCE = 255, 1000
@@ -72,16 +76,51 @@ def report_words(report: Report, read: Read | None = None, sweep: int = 0) -> li
     ]
 
 
-def replay(
-    reader: Reader, points: Sequence[Ints], measured: Sequence[Ints]
-) -> Iterator[tuple[list[int], ModuleStatus]]:
-    """The report of each sweep and the status after it, from a fresh start and under the default limits."""
-    judge = Judge(limits_of(), reader.model_series)
-    for first in range(0, len(points), _SWEEPS_AT_ONCE):
-        part = slice(first, first + _SWEEPS_AT_ONCE)
-        read = reader.read(points[part], np.array(measured[part]))
-        for row, sweep in enumerate(read.sweeps):
-            yield report_words(judge.sweep(sweep), read, row), judge.state.status()
+class Replayed:
+    """A judge and its history, from a fresh start and under the default limits."""
+
+    def __init__(self, reader: Reader) -> None:
+        self._reader, self._judge = reader, Judge(limits_of(), reader.model_series)
+        self._history, self._ended = History(), list[Entry]()
+        try:
+            self._service: FixedService | None = FixedService(reader.model)
+        except Refusal:
+            self._service = None
+
+    def _add_to_history(self, points: Ints, measured: Ints, report: Report, time: Sequence[int]) -> None:
+        """``pvid_history_add_sweep``."""
+        state, service = self._judge.state, self._service
+        reading = Reading(time[0], time[1], state.verdict, report.outcome, 0)
+        if service:
+            powers = np.maximum(points[::2], 0) * points[1::2]
+            best = [UNKNOWN] * 2 if not len(points) else [0, 0]
+            if len(points) and powers.max() > 0:
+                best = max(points.reshape(-1, 2)[powers == powers.max()].tolist())
+            reading = readings.of_sweep(
+                reading._replace(scale_mw=readings.scale_mw(service.v_oc_uv, service.i_sc_ua)),
+                *(ARITHMETIC, service.model, state.health),
+                service.sample([*best, *measured.tolist(), UNKNOWN, 0]),
+                report.current_judged,
+            )
+        self._history.add(state.health, reading)
+        self._ended += self._history.ended()
+
+    def take(
+        self, points: Sequence[Ints], measured: Sequence[Ints], times: Sequence[Sequence[int]]
+    ) -> Iterator[tuple[list[int], ModuleStatus]]:
+        """The report of each sweep and the status after it. A time is its seconds and its marks."""
+        for first in range(0, len(points), _SWEEPS_AT_ONCE):
+            part = slice(first, first + _SWEEPS_AT_ONCE)
+            read = self._reader.read(points[part], np.array(measured[part]))
+            for row, sweep in enumerate(read.sweeps):
+                report = self._judge.sweep(sweep)
+                self._add_to_history(points[first + row], measured[first + row], report, times[first + row])
+                yield report_words(report, read, row), self._judge.state.status()
+
+    def recorded(self) -> Recorded:
+        return Recorded(
+            self._judge.state.status(), self._history.summary(), self._ended + self._history.open()
+        )
 
 
 def _steps(words: list[int]) -> Iterator[Step]:

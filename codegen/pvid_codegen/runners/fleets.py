@@ -2,16 +2,19 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pvid_codegen.reference.fixed import INT32_MAX
 from pvid_codegen.reference.service import ESTIMATE_WORDS, REPORT_WORDS, UNKNOWN, FixedService
-from pvid_codegen.runners import host, stream, tools, words
-from pvid_trainer.health.service.fleet import ESTIMATED, PERCENTAGES, RECORD, Moments, Records, reports_on
+from pvid_codegen.runners import accounts, tools, words
+from pvid_trainer.health.history.entries import Entry, Recorded
+from pvid_trainer.health.history.readings import scale_mw
+from pvid_trainer.health.service.fleet import ESTIMATED, PERCENTAGES, RECORD, Moments, Monitors, Records
 from pvid_trainer.health.service.monitor import Report, ServiceMonitor
-from pvid_trainer.health.words import DEFAULT_LIMITS, Outcome
+from pvid_trainer.health.words import DEFAULT_LIMITS, Mark, Outcome
 from pvid_trainer.physics.translation import Module
 from pvid_trainer.support.arrays import Ints
 from pvid_trainer.support.status import Refusal, Status
@@ -53,20 +56,19 @@ def _records(answers: Ints) -> Records:
     return records
 
 
-class ReferenceFleet:
+class ReferenceFleet(Monitors):
     """As the trainer's ``Fleet``."""
 
     def __init__(
         self, module: Module, count: int, are_neighbours: bool, user_limits: dict[str, int] | None = None
     ) -> None:
-        self.service, self.are_neighbours = FixedService(_model(module)), are_neighbours
-        self.monitors = [self.service.monitor(user_limits) for _ in range(count)]
+        self.service = service = FixedService(_model(module))
+        monitors = [service.monitor(user_limits) for _ in range(count)]
+        super().__init__(monitors, are_neighbours, scale_mw(service.v_oc_uv, service.i_sc_ua))
 
     def track(self, moments: Moments) -> Records:
         samples = list(map(self.service.sample, _samples(moments).tolist()))
-        return self._records_of(
-            reports_on(self.monitors, samples, moments, self.are_neighbours), len(samples)
-        )
+        return self._records_of(self.reports_on(samples, moments), len(samples))
 
     def standing(self, module: int) -> Records:
         """The record of no point, which changes nothing. It has an estimate once a point has been judged."""
@@ -91,15 +93,21 @@ def head_of(model: Ints, count: int, are_neighbours: bool, user_limits: dict[str
 
 def build(files: dict[str, str], flags: Sequence[str] = ("-O2",)) -> Path:
     """track.c with a library, for this computer."""
-    return tools.compile_cached(
-        host.default_compiler(), ["-std=c99", *flags], files | stream.harness("track.c")
-    )
+    return accounts.build(files, "track.c", flags)
 
 
-def run(
-    program: Path, head: Ints, states: bytes, rows: Ints, bounds: Ints
-) -> tuple[NDArray[np.int32], bytes]:
-    """The answers of track.c, and the states after them. With no states, the modules start anew.
+class Run(NamedTuple):
+    """What track.c gives."""
+
+    answers: NDArray[np.int32]
+    states: bytes
+    """Each module's ``pvid_track_state`` and ``pvid_history``."""
+    recorded: list[Recorded]
+    """With the entries that ended in this run, and the open ones."""
+
+
+def run(program: Path, head: Ints, states: bytes, rows: Ints, bounds: Ints) -> Run:
+    """With no states, the modules start anew.
 
     ``head`` and ``rows`` are its structures, less ``has_states``, and ``bounds`` is that of ``Moments``."""
     counted = np.insert(rows.astype("i4").ravel(), bounds[:-1] * rows.shape[1], np.diff(bounds))
@@ -108,7 +116,9 @@ def run(
     if status := np.frombuffer(data, "i4", 1)[0]:
         raise Refusal(Status(status))
     answers = np.frombuffer(data, np.int32, len(rows) * _ANSWER_WORDS, 4)
-    return answers.reshape(-1, _ANSWER_WORDS), data[4 + answers.nbytes :]
+    rest = memoryview(data)[4 + answers.nbytes :]
+    recorded, size = accounts.read(rest, int(head[-2]))
+    return Run(answers.reshape(-1, _ANSWER_WORDS), bytes(rest[size:]), recorded)
 
 
 class CompiledFleet:
@@ -124,8 +134,24 @@ class CompiledFleet:
     ) -> None:
         self._program = build(files)
         self._head, self._states = head_of(_model(module), count, are_neighbours, user_limits), b""
+        self._recorded: list[Recorded] = []
+        self._ended: list[list[Entry]] = [[] for _ in range(count)]
 
     def track(self, moments: Moments) -> Records:
         rows = np.column_stack([_samples(moments), moments.modules, moments.is_last])
-        answers, self._states = run(self._program, self._head, self._states, rows, moments.bounds)
+        answers, self._states, self._recorded = run(
+            self._program, self._head, self._states, rows, moments.bounds
+        )
+        for ended, recorded in zip(self._ended, self._recorded, strict=True):
+            ended += (entry for entry in recorded.entries if not entry.marks & Mark.OPEN.value)
         return _records(answers.astype(np.int64))
+
+    def recorded(self) -> list[Recorded]:
+        if not self._recorded:
+            self._recorded = run(
+                self._program, self._head, b"", np.zeros((0, 8), int), np.zeros(1, int)
+            ).recorded
+        return [
+            last._replace(entries=ended + [entry for entry in last.entries if entry.marks & Mark.OPEN.value])
+            for ended, last in zip(self._ended, self._recorded, strict=True)
+        ]

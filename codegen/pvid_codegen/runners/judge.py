@@ -1,7 +1,8 @@
 """The library's judge on this computer: the compiled C, or its integer reference."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +10,10 @@ from pvid_codegen.generate import render
 from pvid_codegen.generate.library import Library
 from pvid_codegen.reference import judge
 from pvid_codegen.reference.fixed import INT32_MIN
-from pvid_codegen.runners import host, stream, tools, words
-from pvid_codegen.runners.interface import Signature
+from pvid_codegen.runners import accounts, host, tools, words
 from pvid_trainer.health.core import ModuleStatus
-from pvid_trainer.health.words import Mismatch, Outcome, Verdict
+from pvid_trainer.health.history.entries import Recorded
+from pvid_trainer.health.words import Mark, Mismatch, Outcome, Verdict
 from pvid_trainer.physics.curve import Curve
 from pvid_trainer.physics.datasheet import Datasheets
 from pvid_trainer.physics.diode import Diode
@@ -45,6 +46,8 @@ class Judged(NamedTuple):
     nameplate_percent: Floats
     judgeable: Ints
     is_learning: Mask
+    recorded: Recorded
+    """The history of the whole series."""
 
 
 def conditions(curve: Curve) -> Ints:
@@ -57,7 +60,8 @@ def conditions(curve: Curve) -> Ints:
 
 
 class Sweep(NamedTuple):
-    request: Ints
+    measured: Ints
+    points: Ints
     refusal: Status
     """Why its points could not be put into words, or OK."""
 
@@ -72,52 +76,64 @@ class Replayer:
             raise PvidError(
                 f"sweeps are judged in integers, so the engine must be fixed or c, not {engine!r}"
             )
-        self._library, self._runner = library, None
+        self._library = library
         self._datasheet = np.append(words.from_datasheets(sheet)[0][0], words.from_efficiency(sheet)[0])
-        if engine == "c":
-            files = render.c_files(library) | {"pvid_call.c": stream.harness("replay.c")["replay.c"]}
-            self._runner = host.HostRunner(files)
+        self._program = accounts.build(render.c_files(library), "replay.c") if engine == "c" else None
 
     def _prepare(self, curve: Curve) -> Sweep:
         try:
-            return Sweep(
-                np.concatenate([self._datasheet, conditions(curve), words.from_curve(curve)]), Status.OK
-            )
+            return Sweep(conditions(curve), words.from_curve(curve), Status.OK)
         except Refusal as refusal:
             return Sweep(
-                np.append(self._datasheet, [INT32_MIN] * 2), refusal.status
+                np.full(2, INT32_MIN), np.zeros(0, np.int64), refusal.status
             )  # skipped, having no points
 
     def prepare(self, curves: Sequence[Curve]) -> list[Sweep]:
         return list(map(self._prepare, curves))
 
-    def _by_reference(self, requests: list[Ints]) -> Ints:
+    def _by_reference(self, sweeps: Sequence[Sweep], times: Ints) -> tuple[Ints, Recorded]:
         identified = self._library.hybrid.identify(self._datasheet[None, :7])[0]
         reader = judge.reader_of(self._library, identified, self._datasheet[7])
         if isinstance(reader, Status):
             raise PvidError(f"the datasheet is refused: {reader.text}")
         before, after = _OF_THE_REPORT
-        points, measured = [request[10:] for request in requests], [request[8:10] for request in requests]
+        replayed = judge.Replayed(reader)
+        points, measured = [sweep.points for sweep in sweeps], [sweep.measured for sweep in sweeps]
         rows = [
             [*(report[k] for k in before), *status, *(report[k] for k in after)]
-            for report, status in judge.replay(reader, points, measured)
+            for report, status in replayed.take(points, measured, times.tolist())
         ]
-        return np.array(rows, dtype=np.int64).reshape(-1, _ANSWER_WORDS)
+        return np.array(rows, dtype=np.int64).reshape(-1, _ANSWER_WORDS), replayed.recorded()
 
-    def replay(self, sweeps: Sequence[Sweep]) -> Judged:
-        requests = [sweep.request for sweep in sweeps]
-        signature = Signature("replay", 0, _ANSWER_WORDS)
-        answers = self._runner.call(signature, requests) if self._runner else self._by_reference(requests)
+    def _by_program(self, program: Path, sweeps: Sequence[Sweep], times: Ints) -> tuple[Ints, Recorded]:
+        parts: list[Any] = [self._datasheet]
+        for sweep, time in zip(sweeps, times, strict=True):
+            parts += [time, sweep.measured, [len(sweep.points) // 2], sweep.points]
+        data = memoryview(tools.run([program], np.concatenate(parts).astype("i4").tobytes()))
+        answers = np.frombuffer(data, "i4", len(sweeps) * _ANSWER_WORDS)
+        (recorded,), _ = accounts.read(data[answers.nbytes :], 1)
+        return answers.astype(np.int64).reshape(-1, _ANSWER_WORDS), recorded
+
+    def replay(self, sweeps: Sequence[Sweep], seconds: Floats | None = None) -> Judged:
+        """``seconds`` are the sweeps' times, which must all be known. Without them the history counts the sweeps."""
+        counted = (
+            np.arange(1, len(sweeps) + 1) if seconds is None else np.floor(seconds).astype(np.int64) % 2**32
+        )
+        times = np.column_stack([counted, np.full(len(sweeps), Mark.NO_TIME.value * (seconds is None))])
+        if self._program:
+            answers, recorded = self._by_program(self._program, sweeps, times)
+        else:
+            answers, recorded = self._by_reference(sweeps, times)
         refusals = np.array([sweep.refusal for sweep in sweeps], dtype=np.int64)
         answers[:, 0] = np.where(refusals == Status.OK, answers[:, 0], refusals)
-        return _judged(answers)
+        return _judged(answers, recorded)
 
 
 def _percent(ppm: Ints) -> Floats:
     return np.where(ppm == INT32_MIN, np.nan, ppm / 1e4)
 
 
-def _judged(answers: Ints) -> Judged:
+def _judged(answers: Ints, recorded: Recorded) -> Judged:
     """From the words that replay.c gives."""
     status, outcome, mismatch, has_verdict = answers[:, :4].T
     standing = dict(zip(ModuleStatus._fields, answers[:, 6:14].T, strict=True))
@@ -140,4 +156,5 @@ def _judged(answers: Ints) -> Judged:
         _percent(standing["nameplate_ppm"]),
         standing["judgeable"],
         standing["verdict"] & Verdict.LEARNING.value != 0,
+        recorded,
     )

@@ -7,11 +7,29 @@ from functools import partial
 import numpy as np
 
 from pvid_codegen.generate.quantise import FixedNetwork
-from pvid_codegen.reference import curve, diode, identify, judge, network, service, service_steps, translate
+from pvid_codegen.reference import (
+    curve,
+    diode,
+    history,
+    identify,
+    judge,
+    network,
+    service,
+    service_steps,
+    translate,
+)
 from pvid_codegen.reference.identify import MODEL_WORDS
 from pvid_codegen.reference.model import FixedModel
 from pvid_codegen.runners.interface import Function
-from pvid_codegen.verify import cases, judge_cases, limits, service_cases, step_cases, sweep_functions
+from pvid_codegen.verify import (
+    cases,
+    history_cases,
+    judge_cases,
+    limits,
+    service_cases,
+    step_cases,
+    sweep_functions,
+)
 from pvid_trainer.learning.learned_model import LearnedModel
 from pvid_trainer.support.arrays import Ints
 
@@ -171,6 +189,19 @@ JUDGE_SERIES = Function(
     cost=2500,
     is_optional=True,
 )
+HISTORY_SERIES = Function(
+    "history_series",
+    33,
+    1 + history.RESULT_WORDS,
+    "in, given, out",
+    f"given >= {history.STEP_WORDS}",
+    lambda _, requests: history.history_series(requests),
+    lambda _, count: history_cases.usual_series(count),
+    lambda _, count, generator: history_cases.seeded_series(count, generator),
+    lambda _, count: history_cases.series_at_limits(),
+    cost=2500,
+    is_optional=True,
+)
 
 PHOTOVOLTAIC = (
     IDENTIFY,
@@ -188,6 +219,7 @@ PHOTOVOLTAIC = (
     TRACK_SERIES,
     TRACK_STEPS,
     JUDGE_SERIES,
+    HISTORY_SERIES,
 )
 
 

@@ -1,38 +1,71 @@
-/* Stands in for pvid_call under host.c, so that `pvid replay` runs the library's judge.
- * A request is a function number, the datasheet, its low-light efficiency, the conditions and then the
- * points. */
-#include <string.h>
+/* The library's judge on a desktop, for `pvid replay`. All of stdin and stdout is 32-bit words.
+ *
+ * In: the datasheet, its low-light efficiency, and then sweeps, each a head and its points.
+ * Out: an answer for each sweep, and the account. */
+#include "account.h"
 
-#include "pvid_judge.h"
+typedef struct {
+    uint32_t time_s, marks;
+    pvid_conditions measured;
+    uint32_t points;
+} head;
 
-#define HEAD 11
+typedef struct {
+    int32_t status, outcome, mismatch, has_verdict;
+    pvid_conditions conditions;
+    pvid_module_status standing;
+    pvid_real p_mp, expected_power, stc[5];
+} answer;
 
-size_t pvid_call(int32_t *request, size_t count, int32_t *answer)
+static pvid_judge judge;
+static pvid_history history;
+static entry_list entries;
+
+static int judge_sweep(const pvid_model *model, const head *given, pvid_point *points)
 {
-    static pvid_judge judge;
     const pvid_judge_limits limits = PVID_DEFAULT_LIMITS;
-    pvid_datasheet sheet;
-    pvid_model model;
     pvid_judge_report report;
-    if (count < HEAD) {
+    if (fread(points, sizeof *points, given->points, stdin) != given->points) {
         return 0;
     }
-    memcpy(&sheet, request + 1, sizeof sheet);
-    (void)pvid_identify(&sheet, &model);
-    (void)pvid_set_low_light(&model, request[8], &model);
-    const pvid_conditions measured = {request[9], request[10]};
-    pvid_judge_sweep(&judge, &limits, &model, (pvid_point *)(void *)(request + HEAD), (count - HEAD) / 2,
-                     &measured, &report);
+    pvid_judge_sweep(&judge, &limits, model, points, given->points, &given->measured, &report);
+    pvid_history_add_sweep(&history, &judge, model, points, given->points, &given->measured, &report,
+                           given->time_s, given->marks);
+    answer found = {.status = (int32_t)report.status,
+                    .outcome = (int32_t)report.outcome,
+                    .mismatch = (int32_t)report.mismatch,
+                    .has_verdict = report.has_verdict,
+                    .conditions = report.conditions,
+                    .p_mp = report.points.p_mp,
+                    .expected_power = report.expected_power,
+                    .stc = {report.stc.i_l, report.stc.i_o, report.stc.r_s, report.stc.r_sh, report.stc.a}};
+    pvid_judge_status(&judge, &found.standing);
+    return keep_entries(&entries, &history, pvid_history_ended) &&
+           fwrite(&found, sizeof found, 1, stdout) == 1;
+}
 
+int main(void)
+{
+    use_binary_streams();
+    pvid_datasheet sheet;
+    int32_t efficiency_ppm;
+    pvid_model model;
+    head given;
+    if (fread(&sheet, sizeof sheet, 1, stdin) != 1 ||
+        fread(&efficiency_ppm, sizeof efficiency_ppm, 1, stdin) != 1) {
+        return EXIT_FAILURE;
+    }
+    (void)pvid_identify(&sheet, &model);
+    (void)pvid_set_low_light(&model, efficiency_ppm, &model);
+    while (fread(&given, sizeof given, 1, stdin) == 1) {
+        pvid_point *points = (pvid_point *)calloc((size_t)given.points + 1, sizeof *points);
+        const int is_judged = points != NULL && judge_sweep(&model, &given, points);
+        free(points);
+        if (!is_judged) {
+            return EXIT_FAILURE;
+        }
+    }
     pvid_module_status status;
     pvid_judge_status(&judge, &status);
-    const int32_t head[] = {(int32_t)report.status,          (int32_t)report.outcome,
-                            (int32_t)report.mismatch,        report.has_verdict,
-                            report.conditions.irradiance_uw, report.conditions.temperature_uc};
-    const pvid_real reals[] = {report.points.p_mp, report.expected_power, report.stc.i_l, report.stc.i_o,
-                               report.stc.r_s,     report.stc.r_sh,       report.stc.a};
-    memcpy(answer, head, sizeof head);
-    memcpy((char *)answer + sizeof head, &status, sizeof status);
-    memcpy((char *)answer + sizeof head + sizeof status, reals, sizeof reals);
-    return (sizeof head + sizeof status + sizeof reals) / sizeof *answer;
+    return write_account(&status, &history, &entries) ? EXIT_SUCCESS : EXIT_FAILURE;
 }

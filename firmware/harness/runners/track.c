@@ -1,17 +1,11 @@
 /* pvid_track on a desktop, for `pvid track`. All of stdin and stdout is 32-bit words.
  *
  * In: a head, the modules' states if it says so, and then moments, each a count and that many rows.
- * Out: the status of the model, an answer for each row, and the states, from which another run can go on. */
-#include <stdio.h>
-#include <stdlib.h>
+ * Out: the status of the model, an answer for each row, an account of each module with its entries, and the
+ * states, from which another run can go on. */
 #include <string.h>
 
-#ifdef _WIN32
-#include <fcntl.h>
-#include <io.h>
-#endif
-
-#include "pvid_track.h"
+#include "account.h"
 
 typedef struct {
     pvid_model model;
@@ -32,9 +26,16 @@ typedef struct {
     pvid_track_estimate estimate;
 } answer;
 
-/* Each array has an entry for each module. */
 typedef struct {
-    pvid_track_state *states, **present;
+    pvid_track_state tracker;
+    pvid_history history;
+} module_state;
+
+/* Each array has an element for each module. */
+typedef struct {
+    module_state *states;
+    entry_list *entries;
+    pvid_track_state **present;
     row *rows;
     pvid_sample *samples;
     pvid_track_report *reports;
@@ -55,6 +56,17 @@ static int write_answer(const pvid_track_state *state, const pvid_service_model 
     return fwrite(&found, sizeof found, 1, stdout) == 1;
 }
 
+/* Points with no time are counted. */
+static int add_to_history(const pvid_service_model *model, const buffers *all, size_t n)
+{
+    pvid_history *history = &all->states[all->rows[n].module].history;
+    const int has_time = all->samples[n].time_s != PVID_UNKNOWN;
+    pvid_history_add_point(history, all->present[n], model, &all->samples[n], &all->reports[n],
+                           has_time ? (uint32_t)all->samples[n].time_s : history->today.last_s + 1,
+                           has_time ? 0 : PVID_MARK_NO_TIME);
+    return keep_entries(&all->entries[all->rows[n].module], history, pvid_history_ended);
+}
+
 static int track_moment(const head *given, const pvid_service_model *model, const buffers *all, size_t count)
 {
     if (count > given->modules || fread(all->rows, sizeof *all->rows, count, stdin) != count) {
@@ -64,7 +76,7 @@ static int track_moment(const head *given, const pvid_service_model *model, cons
         if (all->rows[n].module >= given->modules) {
             return 0;
         }
-        all->present[n] = &all->states[all->rows[n].module];
+        all->present[n] = &all->states[all->rows[n].module].tracker;
         all->samples[n] = all->rows[n].sample;
     }
     if (given->are_neighbours) {
@@ -74,7 +86,8 @@ static int track_moment(const head *given, const pvid_service_model *model, cons
         if (!given->are_neighbours) {
             pvid_track(all->present[n], model, &all->samples[n], &all->reports[n]);
         }
-        if (!write_answer(all->present[n], model, &all->reports[n], all->rows[n].is_last != 0)) {
+        if (!add_to_history(model, all, n) ||
+            !write_answer(all->present[n], model, &all->reports[n], all->rows[n].is_last != 0)) {
             return 0;
         }
     }
@@ -84,8 +97,8 @@ static int track_moment(const head *given, const pvid_service_model *model, cons
 static int track_all(const head *given, const pvid_service_model *model, const buffers *all)
 {
     for (size_t n = 0; n < given->modules; n++) {
-        pvid_track_start(&all->states[n]);
-        pvid_track_set_limits(&all->states[n], &given->limits);
+        pvid_track_start(&all->states[n].tracker);
+        pvid_track_set_limits(&all->states[n].tracker, &given->limits);
     }
     if (given->has_states &&
         fread(all->states, sizeof *all->states, given->modules, stdin) != given->modules) {
@@ -97,15 +110,19 @@ static int track_all(const head *given, const pvid_service_model *model, const b
             return 0;
         }
     }
+    for (size_t n = 0; n < given->modules; n++) {
+        pvid_module_status status;
+        pvid_track_status(&all->states[n].tracker, &status);
+        if (!write_account(&status, &all->states[n].history, &all->entries[n])) {
+            return 0;
+        }
+    }
     return fwrite(all->states, sizeof *all->states, given->modules, stdout) == given->modules;
 }
 
 int main(void)
 {
-#ifdef _WIN32
-    _setmode(_fileno(stdin), _O_BINARY);
-    _setmode(_fileno(stdout), _O_BINARY);
-#endif
+    use_binary_streams();
     head given;
     pvid_service_model model;
     if (fread(&given, sizeof given, 1, stdin) != 1) {
@@ -118,13 +135,19 @@ int main(void)
     if (status != (int32_t)PVID_OK) {
         return EXIT_SUCCESS;
     }
-    const buffers all = {(pvid_track_state *)calloc(given.modules, sizeof *all.states),
+    const buffers all = {(module_state *)calloc(given.modules, sizeof *all.states),
+                         (entry_list *)calloc(given.modules, sizeof *all.entries),
+
                          (pvid_track_state **)calloc(given.modules, sizeof *all.present),
                          (row *)calloc(given.modules, sizeof *all.rows),
                          (pvid_sample *)calloc(given.modules, sizeof *all.samples),
                          (pvid_track_report *)calloc(given.modules, sizeof *all.reports)};
-    const int complete = all.states && all.present && all.rows && all.samples && all.reports &&
+    const int complete = all.entries && all.states && all.present && all.rows && all.samples && all.reports &&
                          track_all(&given, &model, &all);
+    for (size_t n = 0; all.entries && n < given.modules; n++) {
+        free(all.entries[n].first);
+    }
+    free(all.entries);
     free(all.states);
     free(all.present);
     free(all.rows);

@@ -103,6 +103,11 @@ void pvid_measure_share(pvid_health *health, int factor, int32_t measured, int32
  * now, over the datasheet's, since shade lowers its mean; `margin` widens its limit. */
 void pvid_judge_start(pvid_health *health, pvid_fault fault, int32_t volts_now, int32_t margin);
 
+/* Over the datasheet's: the baseline's voltage, its power, and the measured power. */
+int32_t pvid_baseline_voltage(const pvid_health *health);
+int32_t pvid_baseline_power(const pvid_health *health);
+int32_t pvid_nameplate_power(const pvid_health *health);
+
 /* The share of the power that is missing, while a fault of the module stands. */
 int32_t pvid_loss(const pvid_health *health);
 
@@ -174,13 +179,14 @@ typedef struct {
  * `has_learned` when there is more to save than a change of the verdict. */
 int pvid_decide_on_saving(pvid_health *health, unsigned verdict, int32_t passed_s);
 
-void pvid_seal(const pvid_record_format *format, void *state, pvid_health *health, uint32_t identity);
+void pvid_seal(const pvid_record_format *format, void *state, pvid_stamp *stamp, uint32_t identity);
 
 /* Copy a record or a bare memory into a state, which may be where it already is. The caller must check a bare
  * memory and clear the rest, and start anew after a refusal. */
-pvid_restored pvid_unseal(const pvid_record_format *format, void *state, pvid_health *health,
-                          uint32_t identity, const void *record, size_t bytes);
+pvid_restored pvid_unseal(const pvid_record_format *format, void *state, pvid_stamp *stamp, uint32_t identity,
+                          const void *record, size_t bytes);
 
 void pvid_clear_bytes(void *first, size_t count);
+void pvid_copy_bytes(void *to, const void *from, size_t count);
 
 #endif

@@ -64,9 +64,14 @@ typedef struct {
     int16_t weight, recent_weight;
 } pvid_share;
 
+/* What makes a state a record. */
+typedef struct {
+    uint32_t tag, identity, checksum;
+} pvid_stamp;
+
 /* It starts as zeros. */
 typedef struct {
-    uint32_t tag, identity, checksum;          /* of the record */
+    pvid_stamp stamp;
     int32_t counts[PVID_VERDICT_BITS];         /* how far the evidence has come towards changing each bit */
     uint8_t day_counts[PVID_VERDICT_BITS + 1]; /* the same for whole days */
     pvid_sensor sensors[2];

@@ -16,9 +16,10 @@
  * The state has the totals and what is still open. What has ended is given once, as an entry, for the caller
  * to keep or drop. A history changes no verdict.
  *
- * A time is in seconds since 1970 on the owner's clock, whose midnight ends a day; it lasts until 2106. A clock
- * that does not know the date counts from 0. When it leaps from before PVID_FIRST_DATE_S to after, the times in
- * the state move with it.
+ * A time is in seconds since 1970 on the owner's clock, whose midnight ends a day; it lasts until 2106. A
+ * clock that does not know the date counts from 0. When it leaps from before PVID_FIRST_DATE_S to after, the
+ * times in the state move with it. When it starts from 0 again, the history goes on from its last reading,
+ * and marks that time as unsure.
  *
  * An energy is in 1/16384 of `scale_mw` for an hour, and pvid_history_wh converts it. */
 #ifndef PVID_HISTORY_H
@@ -41,9 +42,10 @@ extern "C" {
 /* After a power cut an entry may be given again. It then replaces the one with the same kind and
  * start_s, and for an episode the same verdict. */
 typedef struct {
-    uint8_t kind;     /* a pvid_entry_kind */
-    uint8_t marks;    /* PVID_MARK_ bits */
-    uint16_t verdict; /* of a day, the faults that stood in it, or else its last verdict; of an episode, one bit */
+    uint8_t kind;  /* a pvid_entry_kind */
+    uint8_t marks; /* PVID_MARK_ bits */
+    uint16_t
+        verdict; /* of a day, the faults that stood in it, or else its last verdict; of an episode, one bit */
     uint32_t start_s; /* of a day or a recovery, its midnight */
     uint32_t end_s;   /* of a day, its last reading; of an open episode, 0 */
     int32_t scale_mw; /* the datasheet's Voc times Isc */
@@ -57,23 +59,95 @@ typedef struct {
 /* ---- The state. It starts as zeros, and only the library reads its fields. ---- */
 
 typedef struct {
-    uint32_t words[250]; /* PLACEHOLDER */
+    uint32_t last_s;
+    int32_t energy, expected;
+    int32_t unlit; /* the energy in unknown light */
+    int32_t index_energy, index_model;
+    uint16_t verdict;
+    uint8_t marks, sensors;
+} pvid_day;
+
+typedef struct {
+    int32_t seconds, energy;
+    int32_t gathered, model; /* in the readings at the maximum */
+} pvid_hour;
+
+typedef struct {
+    uint32_t start_s, end_s;
+    int32_t lost;
+} pvid_episode;
+
+typedef struct {
+    pvid_episode each[PVID_VERDICT_BITS];
+    int32_t lost, shade_lost;                    /* in those that have ended */
+    uint32_t calm_s;                             /* when the last fault ended */
+    uint16_t suspected, standing, ended, unsure; /* a bit for each */
+} pvid_episodes;
+
+/* Each has an entry for each hour. */
+typedef struct {
+    int16_t ratios[24];  /* today's energy over the model's */
+    uint16_t costs[24];  /* only their proportions count */
+    uint8_t weights[24]; /* the model's energy today */
+    uint8_t scores[24];
+} pvid_shade;
+
+typedef struct {
+    uint32_t start_s;
+    int32_t lost;
+    int16_t levels[8]; /* of the last bright days, the newest first */
+    uint16_t days[3];
+    int16_t gain, clean, scatter;
+    uint8_t count; /* of the levels since the last recovery */
+    uint8_t steps; /* that the scatter is the mean of */
+    uint16_t spare;
+} pvid_recoveries;
+
+typedef struct {
+    uint32_t first_sum, block_squares;
+    uint16_t first_days; /* whose indexes are in first_sum */
+    uint16_t newest_day, place;
+    uint16_t days; /* since the first index, counted from 1 */
+    uint16_t changes, blocks, block_end;
+    int16_t block_sum;   /* the changes above the median so far, less those below it */
+    uint16_t counts[72]; /* of the changes from a year before, by their size */
+    uint8_t year[365];   /* each day's index, or 0 */
+    uint8_t sensors;     /* which there were for those */
+    uint16_t spare;
+} pvid_ageing;
+
+typedef struct {
+    pvid_stamp stamp;
+    uint32_t first_s;
+    uint32_t offset_s; /* what is added to a time with no date */
+    int32_t scale_mw, energy;
+    int32_t lit_energy; /* that in known light */
+    uint16_t step_s, counted_s;
+    uint8_t marks, outcome;
+    uint16_t flags;
+    pvid_day today, yesterday;
+    pvid_hour hour;
+    uint8_t hours[24]; /* yesterday's, while its entry can be read */
+    pvid_episodes episodes;
+    pvid_shade shade;
+    pvid_recoveries recoveries;
+    pvid_ageing ageing;
 } pvid_history;
 
-/* ---- Adding to it. `marks` is 0, PVID_MARK_UNSURE_TIME or PVID_MARK_NO_TIME. With the last, `time_s` may be any
- * count that rises from 1, and only the episodes and their ends are kept. The end of a day makes a save due, by the rule of
- * pvid_track_should_save or pvid_judge_should_save; save both records together. ---- */
+/* ---- Adding to it. `marks` is 0, PVID_MARK_UNSURE_TIME or PVID_MARK_NO_TIME. With the last, `time_s` may be
+ * any count that rises from 1, and only the episodes and their ends are kept. The end of a day makes a save
+ * due, by the rule of pvid_track_should_save or pvid_judge_should_save; save both records together. ---- */
 
 /* After each pvid_track or pvid_track_together, with that module's sample and report. */
 void pvid_history_add_point(pvid_history *history, pvid_track_state *state, const pvid_service_model *model,
                             const pvid_sample *sample, const pvid_track_report *report, uint32_t time_s,
                             unsigned marks);
 
-/* After each pvid_judge_sweep or pvid_judge_failed_sweep. The energy is that of a module held at its maximum
- * between the sweeps. `measured` is as the judge was given it. */
+/* After each pvid_judge_sweep or pvid_judge_failed_sweep. `points` and `measured` are as the judge was
+ * given them, and a failed try has a count of 0. The energy is that of a module held at the best point. */
 void pvid_history_add_sweep(pvid_history *history, pvid_judge *judge, const pvid_model *model,
-                            const pvid_conditions *measured, const pvid_judge_report *report, uint32_t time_s,
-                            unsigned marks);
+                            const pvid_point *points, size_t count, const pvid_conditions *measured,
+                            const pvid_judge_report *report, uint32_t time_s, unsigned marks);
 
 /* ---- Reading it ---- */
 
@@ -87,7 +161,8 @@ int pvid_history_open(const pvid_history *history, size_t n, pvid_entry *entry);
 typedef struct {
     int32_t marks; /* PVID_MARK_ bits of the last reading */
     uint32_t first_s, last_s;
-    uint32_t since_s; /* the start of the latest episode that goes on, shade apart; or else the end of the last */
+    uint32_t
+        since_s; /* the start of the latest episode that goes on, shade apart; or else the end of the last */
     int32_t scale_mw;
     int32_t energy;
     int32_t lost;           /* in all episodes, those of shade too */
@@ -96,11 +171,11 @@ typedef struct {
     /* The change in a year, as a share of the first year's output, with its 95 % interval. It takes two years
      * with an irradiance sensor. With PVID_MARK_BESIDE_NEIGHBOURS it is the change beside theirs. */
     int32_t rate_ppm, rate_low_ppm, rate_high_ppm;
-    int32_t weeks_compared; /* with the same week of an earlier year */
-    uint32_t recovery_s;    /* the last sudden one, as after rain or cleaning */
-    int32_t recovery_ppm;   /* what it gained */
-    int32_t soiling_ppm;    /* how far the output has sunk again, */
-    int32_t soiling_lost;   /* and the energy which that has cost */
+    int32_t days_compared; /* with the day a year before */
+    uint32_t recovery_s;   /* the last sudden one, as after rain or cleaning */
+    int32_t recovery_ppm;  /* what it gained */
+    int32_t soiling_ppm;   /* how far the output has sunk again, */
+    int32_t soiling_lost;  /* and the energy which that has cost */
 } pvid_history_summary;
 
 void pvid_history_summarise(const pvid_history *history, pvid_history_summary *summary);
@@ -116,7 +191,8 @@ pvid_real pvid_history_wh(int32_t energy, int32_t scale_mw);
 const void *pvid_history_record(pvid_history *history, uint32_t identity);
 
 /* Go on from a record, which may be where the history already is. `bytes` may be more than it has. */
-pvid_restored pvid_history_restore(pvid_history *history, uint32_t identity, const void *record, size_t bytes);
+pvid_restored pvid_history_restore(pvid_history *history, uint32_t identity, const void *record,
+                                   size_t bytes);
 
 #ifdef __cplusplus
 }

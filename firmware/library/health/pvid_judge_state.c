@@ -114,13 +114,15 @@ int pvid_judge_should_save(const pvid_judge *judge)
 const void *pvid_judge_record(pvid_judge *judge, uint32_t identity)
 {
     pvid_judge_read_memory(judge);
-    pvid_seal(&pvid_judge_format, judge, &judge->health, identity);
+    judge->health.should_save = 0;
+    pvid_seal(&pvid_judge_format, judge, &judge->health.stamp, identity);
     return judge;
 }
 
 pvid_restored pvid_judge_restore(pvid_judge *judge, uint32_t identity, const void *record, size_t bytes)
 {
-    pvid_restored restored = pvid_unseal(&pvid_judge_format, judge, &judge->health, identity, record, bytes);
+    pvid_restored restored =
+        pvid_unseal(&pvid_judge_format, judge, &judge->health.stamp, identity, record, bytes);
     if (restored <= PVID_RESTORED_MIGRATED && !pvid_is_judge_memory(&judge->memory)) {
         restored = PVID_RESTORED_DAMAGED;
     }

@@ -10,6 +10,13 @@ void pvid_clear_bytes(void *first, size_t count)
     }
 }
 
+void pvid_copy_bytes(void *to, const void *from, size_t count)
+{
+    for (size_t k = 0; k < count; k++) {
+        ((volatile uint8_t *)to)[k] = ((const uint8_t *)from)[k];
+    }
+}
+
 /* The CRC-32 of zlib. */
 static uint32_t pvid_crc(const void *first, size_t count)
 {
@@ -56,36 +63,34 @@ int pvid_decide_on_saving(pvid_health *health, unsigned verdict, int32_t passed_
     return is_due;
 }
 
-void pvid_seal(const pvid_record_format *format, void *state, pvid_health *health, uint32_t identity)
+void pvid_seal(const pvid_record_format *format, void *state, pvid_stamp *stamp, uint32_t identity)
 {
-    health->tag = format->magic | PVID_RECORD_VERSION << 16;
-    health->identity = identity;
-    health->checksum = health->should_save = 0;
-    health->checksum = pvid_crc(state, format->bytes);
+    stamp->tag = format->magic | PVID_RECORD_VERSION << 16;
+    stamp->identity = identity;
+    stamp->checksum = 0;
+    stamp->checksum = pvid_crc(state, format->bytes);
 }
 
-pvid_restored pvid_unseal(const pvid_record_format *format, void *state, pvid_health *health,
-                          uint32_t identity, const void *record, size_t bytes)
+pvid_restored pvid_unseal(const pvid_record_format *format, void *state, pvid_stamp *stamp, uint32_t identity,
+                          const void *record, size_t bytes)
 {
-    for (size_t k = 0; k < bytes && k < format->bytes; k++) {
-        ((volatile uint8_t *)state)[k] = ((const uint8_t *)record)[k];
-    }
+    pvid_copy_bytes(state, record, bytes < format->bytes ? bytes : format->bytes);
     if (bytes == format->memory_bytes) {
         return PVID_RESTORED_MIGRATED;
     }
-    if (bytes < format->memory_bytes + sizeof health->tag || (health->tag & 0xFFFF) != format->magic) {
+    if (bytes < format->memory_bytes + sizeof stamp->tag || (stamp->tag & 0xFFFF) != format->magic) {
         return PVID_RESTORED_DAMAGED;
     }
     /* If the checksum fits this version, then it is only the version's bits that are damaged. */
-    const uint32_t version = health->tag >> 16, checksum = health->checksum;
-    health->tag = format->magic | PVID_RECORD_VERSION << 16;
-    health->checksum = 0;
+    const uint32_t version = stamp->tag >> 16, checksum = stamp->checksum;
+    stamp->tag = format->magic | PVID_RECORD_VERSION << 16;
+    stamp->checksum = 0;
     const int is_whole = bytes >= format->bytes && pvid_crc(state, format->bytes) == checksum;
-    health->checksum = checksum;
+    stamp->checksum = checksum;
     if (version != PVID_RECORD_VERSION || !is_whole) {
         /* Versions end at 255: more is erased flash, after a write that was cut off. */
         return version > PVID_RECORD_VERSION && version <= 255 && !is_whole ? PVID_RESTORED_NEWER
                                                                             : PVID_RESTORED_DAMAGED;
     }
-    return health->identity == identity ? PVID_RESTORED_WHOLE : PVID_RESTORED_OTHER_MODULE;
+    return stamp->identity == identity ? PVID_RESTORED_WHOLE : PVID_RESTORED_OTHER_MODULE;
 }

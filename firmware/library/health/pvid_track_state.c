@@ -177,13 +177,15 @@ int pvid_track_should_save(const pvid_track_state *state)
 const void *pvid_track_record(pvid_track_state *state, uint32_t identity)
 {
     pvid_read_memory(state);
-    pvid_seal(&pvid_track_format, state, &state->health, identity);
+    state->health.should_save = 0;
+    pvid_seal(&pvid_track_format, state, &state->health.stamp, identity);
     return state;
 }
 
 pvid_restored pvid_track_restore(pvid_track_state *state, uint32_t identity, const void *record, size_t bytes)
 {
-    pvid_restored restored = pvid_unseal(&pvid_track_format, state, &state->health, identity, record, bytes);
+    pvid_restored restored =
+        pvid_unseal(&pvid_track_format, state, &state->health.stamp, identity, record, bytes);
     if (restored == PVID_RESTORED_MIGRATED) {
         restored = pvid_is_sound(&state->memory) ? restored : PVID_RESTORED_DAMAGED;
         pvid_start_from_memory(state);

@@ -46,6 +46,13 @@ pvid_status pvid_track_steps(int32_t *words, size_t count, int32_t *result);
 pvid_status pvid_judge_series(int32_t *words, size_t count, int32_t *result);
 #endif
 
+#ifdef PVID_CALL_HISTORY_SERIES
+/* Runs a history of pvid_history.h from its start, on days of readings that each step makes up, as in
+ * pvid_history_series.c. The result is the number of entries, the last rate, and the checksums of all
+ * entries, summaries and records. */
+pvid_status pvid_history_series(const int32_t *words, size_t count, int32_t *result);
+#endif
+
 #ifdef __cplusplus
 }
 #endif

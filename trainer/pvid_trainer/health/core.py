@@ -8,7 +8,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from pvid_trainer.health import limits
-from pvid_trainer.health.record import UNKNOWN, nested, stored
+from pvid_trainer.health.record import UNKNOWN, Stamp, nested, stored
 from pvid_trainer.health.words import Outcome, Verdict
 
 Q14, MILLION = 2**14, 10**6
@@ -121,9 +121,7 @@ class Share:
 class Health:
     """``pvid_health``."""
 
-    tag: int = stored("I")
-    identity: int = stored("I")
-    checksum: int = stored("I")
+    stamp: Stamp = nested(Stamp)
     counts: list[int] = stored("i", _BITS)
     day_counts: list[int] = stored("B", _BITS + 1)
     sensors: list[Sensor] = nested(Sensor, 2)
@@ -212,13 +210,19 @@ class Health:
     def _measured_power(self) -> int:
         return _product(*(_share_of(share.measured) for share in self.shares))
 
-    def _baseline_power(self) -> int:
-        return _product(*(_share_of(share.baseline) for share in self.shares))
+    def baseline_share(self, factor: int) -> int:
+        return _share_of(self.shares[factor].baseline)
+
+    def baseline_power(self) -> int:
+        return _product(*map(self.baseline_share, FACTORS))
+
+    def nameplate_power(self) -> int:
+        return _product(self._measured_power(), self.baseline_power())
 
     def judge_start(self, fault: Fault, volts_now: int, margin: int) -> None:
         """Vote on whether the module was poor in its baseline, and is no better now."""
         voltage = self.shares[OF_VOLTAGE]
-        power = _product(self._baseline_power(), max(self._measured_power(), Q14))
+        power = _product(self.baseline_power(), max(self._measured_power(), Q14))
         volts = _product(_share_of(voltage.baseline), max(_share_of(voltage.measured), Q14))
         least = limits.NEIGHBOURS_SHARE if fault == Fault.NEIGHBOURS else limits.NAMEPLATE_SHARE
         spare = min(power - least, max(volts, volts_now) + margin - limits.NAMEPLATE_VOLTAGE)
@@ -227,7 +231,7 @@ class Health:
 
     def _health(self) -> int:
         return _product(
-            self._measured_power(), self._baseline_power() if self.faults & POOR_FROM_THE_START else Q14
+            self._measured_power(), self.baseline_power() if self.faults & POOR_FROM_THE_START else Q14
         )
 
     def loss(self) -> int:
@@ -246,7 +250,7 @@ class Health:
             health_ppm = nameplate_ppm = 0
         elif has_voltage and has_current and not is_blind:
             health_ppm = MILLION - loss_ppm if loss_ppm else ppm_of(self._health())
-            nameplate_ppm = ppm_of(_product(self._measured_power(), self._baseline_power()))
+            nameplate_ppm = ppm_of(self.nameplate_power())
         judgeable = 0 if is_blind else judgeable_with(has_voltage, has_current)
         return ModuleStatus(
             verdict, Verdict(verdict).is_problem, judgeable, health_ppm, loss_ppm, nameplate_ppm

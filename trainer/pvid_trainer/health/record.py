@@ -82,8 +82,17 @@ def module_identity(
     return zlib.crc32(struct.pack("<10i", *datasheet, efficiency_ppm, series, parallel))
 
 
+@dataclasses.dataclass
+class Stamp:
+    """``pvid_stamp``."""
+
+    tag: int = stored("I")
+    identity: int = stored("I")
+    checksum: int = stored("I")
+
+
 class Format(NamedTuple):
-    """Of a state that starts with a ``memory`` and its ``health``."""
+    """Of a state whose stamp follows its ``memory``, if it has one."""
 
     magic: bytes
     memory_bytes: int
@@ -94,9 +103,11 @@ class Format(NamedTuple):
         return int.from_bytes(self.magic, "little") | VERSION << 16
 
     def seal(self, state: Any, identity: int) -> bytes:
-        health = state.health
-        health.tag, health.identity, health.checksum, health.should_save = self._tag, identity, 0, False
-        health.checksum = zlib.crc32(pack(state))
+        holder = state.health if self.memory_bytes else state
+        holder.stamp = Stamp(self._tag, identity, 0)
+        if self.memory_bytes:
+            holder.should_save = False
+        holder.stamp.checksum = zlib.crc32(pack(state))
         return pack(state)
 
     def check(self, record: bytes, identity: int) -> Restored:

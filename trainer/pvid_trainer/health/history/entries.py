@@ -36,7 +36,7 @@ class Entry(NamedTuple):
     hours: bytes = bytes(24)
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> "Entry":
+    def from_bytes(cls, data: bytes | memoryview) -> "Entry":
         return cls(*_ENTRY.unpack(data))
 
     def to_bytes(self) -> bytes:
@@ -58,14 +58,14 @@ class Summary(NamedTuple):
     rate_ppm: int
     rate_low_ppm: int
     rate_high_ppm: int
-    weeks_compared: int
+    days_compared: int
     recovery_s: int
     recovery_ppm: int
     soiling_ppm: int
     soiling_lost: int
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> "Summary":
+    def from_bytes(cls, data: bytes | memoryview) -> "Summary":
         return cls(*_SUMMARY.unpack(data))
 
     def to_bytes(self) -> bytes:

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pvid_trainer.health.history import readings
+from pvid_trainer.health.history.entries import Entry, Recorded
+from pvid_trainer.health.history.history import History
 from pvid_trainer.health.record import UNKNOWN
 from pvid_trainer.health.service.arithmetic import LARGEST, clamp
 from pvid_trainer.health.service.conditions import Sample
@@ -15,6 +18,7 @@ from pvid_trainer.health.service.estimate import Quantities, estimate
 from pvid_trainer.health.service.model import ServiceModel
 from pvid_trainer.health.service.monitor import Report, ServiceMonitor
 from pvid_trainer.health.service.neighbours import track_together
+from pvid_trainer.health.words import Mark
 from pvid_trainer.physics.constants import G_REF, T_REF, ZERO_CELSIUS
 from pvid_trainer.physics.identified import PARAMETERS
 from pvid_trainer.physics.translation import Module
@@ -66,23 +70,47 @@ def _or_nan(value: float | None) -> float:
     return math.nan if value is None else value
 
 
-def reports_on(
-    monitors: Sequence[ServiceMonitor], samples: Sequence[Sample], moments: Moments, are_neighbours: bool
-) -> Iterator[tuple[ServiceMonitor, Report, bool]]:
-    """For each point in turn: its monitor as the point leaves it, the report, and whether an estimate is due."""
-    for start, stop in moments.spans():
-        present = [monitors[module] for module in moments.modules[start:stop].tolist()]
-        if are_neighbours:
-            reports = track_together(present, samples[start:stop])
-        else:
-            reports = list(map(ServiceMonitor.track, present, samples[start:stop]))
-        for monitor, report, is_last in zip(
-            present, reports, moments.is_last[start:stop].tolist(), strict=True
-        ):
-            yield monitor, report, report.has_verdict or is_last
+class Monitors:
+    """Like modules with their histories, over either arithmetic."""
+
+    def __init__(self, monitors: list[ServiceMonitor], are_neighbours: bool, scale_mw: int) -> None:
+        self.monitors, self.are_neighbours, self._scale_mw = monitors, are_neighbours, scale_mw
+        self.histories = [History() for _ in monitors]
+        self.entries: list[list[Entry]] = [[] for _ in monitors]
+        """Those that have ended. A host that runs for ever clears them."""
+
+    def _add_to_history(self, module: int, sample: Sample, report: Report) -> None:
+        """Points with no time are counted."""
+        monitor, history = self.monitors[module], self.histories[module]
+        marks = Mark.NO_TIME.value * (sample.time is None)
+        time_s = history.today.last_s + 1 if sample.time is None else sample.time % 2**32
+        reading = readings.of_point(monitor, sample, report, time_s, marks, self._scale_mw)
+        history.add(monitor.state.health, reading)
+        self.entries[module] += history.ended()
+
+    def reports_on(
+        self, samples: Sequence[Sample], moments: Moments
+    ) -> Iterator[tuple[ServiceMonitor, Report, bool]]:
+        """For each point in turn: its monitor as the point leaves it, the report, and whether an estimate is due."""
+        modules, is_last = moments.modules.tolist(), moments.is_last.tolist()
+        for start, stop in moments.spans():
+            present = [self.monitors[module] for module in modules[start:stop]]
+            if self.are_neighbours:
+                reports = track_together(present, samples[start:stop])
+            else:
+                reports = list(map(ServiceMonitor.track, present, samples[start:stop]))
+            for row, (monitor, report) in enumerate(zip(present, reports, strict=True), start):
+                self._add_to_history(modules[row], samples[row], report)
+                yield monitor, report, report.has_verdict or is_last[row]
+
+    def recorded(self) -> list[Recorded]:
+        return [
+            Recorded(monitor.status(), history.summary(), entries + history.open())
+            for monitor, history, entries in zip(self.monitors, self.histories, self.entries, strict=True)
+        ]
 
 
-class Fleet:
+class Fleet(Monitors):
     """Keeps each module's state from one call of :meth:`track` to the next. Raises :class:`Refusal`.
 
     ``user_limits`` has any of the names in ``DEFAULT_LIMITS``."""
@@ -90,14 +118,16 @@ class Fleet:
     def __init__(
         self, module: Module, count: int, are_neighbours: bool, user_limits: dict[str, int] | None = None
     ) -> None:
-        self.model, self.are_neighbours = ServiceModel.of(module), are_neighbours
+        self.model = ServiceModel.of(module)
         if not self.model.is_usable:
             raise Refusal(Status.BAD_MODEL)
         self._volts, self._amperes = float(module.sheets.v_oc[0]), float(module.sheets.i_sc[0])
-        self.monitors = [ServiceMonitor(self.model, user_limits=user_limits) for _ in range(count)]
+        monitors = [ServiceMonitor(self.model, user_limits=user_limits) for _ in range(count)]
+        scale_mw = readings.scale_mw(round(self._volts * 1e6), round(self._amperes * 1e6))
+        super().__init__(monitors, are_neighbours, scale_mw)
 
-    def _sample(self, readings: list[float], hints: int) -> Sample:
-        v, i, irradiance, temperature, time = readings
+    def _sample(self, values: list[float], hints: int) -> Sample:
+        v, i, irradiance, temperature, time = values
         return Sample(
             _known(v / self._volts),
             _known(i / self._amperes),
@@ -135,5 +165,5 @@ class Fleet:
 
     def track(self, moments: Moments) -> Records:
         samples = list(map(self._sample, moments.readings.tolist(), moments.hints.tolist()))
-        found = reports_on(self.monitors, samples, moments, self.are_neighbours)
+        found = self.reports_on(samples, moments)
         return np.array([self._record(*each) for each in found], dtype=RECORD)
