@@ -174,7 +174,7 @@ typedef struct {
     int32_t days_compared; /* with the day a year before */
     uint32_t recovery_s;   /* the last sudden one, as after rain or cleaning */
     int32_t recovery_ppm;  /* what it gained */
-    int32_t soiling_ppm;   /* how far the output has sunk again, */
+    int32_t soiling_ppm;   /* for a year after it: how far the output has sunk again, */
     int32_t soiling_lost;  /* and the energy which that has cost */
 } pvid_history_summary;
 

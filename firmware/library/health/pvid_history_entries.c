@@ -117,10 +117,11 @@ void pvid_history_summarise(const pvid_history *history, pvid_history_summary *s
     summary->shaded_hours = pvid_costly_hours(&history->shade);
     pvid_summarise_ageing(&history->ageing, summary);
     summary->recovery_s = recoveries->start_s;
-    summary->recovery_ppm = summary->soiling_ppm = summary->soiling_lost = PVID_UNKNOWN;
-    if (recoveries->start_s != 0) {
+    summary->recovery_ppm = recoveries->start_s != 0 ? pvid_ppm_of(recoveries->gain) : PVID_UNKNOWN;
+    summary->soiling_ppm = summary->soiling_lost = PVID_UNKNOWN;
+    if (recoveries->start_s != 0 &&
+        history->today.last_s - recoveries->start_s <= (uint32_t)PVID_HISTORY_LONGEST_SOILING_S) {
         const int32_t sunk = recoveries->clean - pvid_present_level(recoveries);
-        summary->recovery_ppm = pvid_ppm_of(recoveries->gain);
         summary->soiling_ppm = pvid_ppm_of(pvid_part_of(sunk, recoveries->clean));
         summary->soiling_lost = pvid_max(recoveries->lost, 0);
     }

@@ -300,7 +300,10 @@ class History:
         # Shade takes some days to show. With no irradiance, only what is found is known.
         can_see_shade = has_light and (self.today.last_s - self.first_s) % 2**32 >= limits.SHADE_AFTER_S
         soiling = share_of(recoveries.clean - recoveries.level, recoveries.clean)
-        of_recovery = (ppm_of(recoveries.gain), ppm_of(soiling), max(recoveries.lost, 0))
+        is_recent = (
+            recoveries.start_s
+            and (self.today.last_s - recoveries.start_s) % 2**32 <= limits.LONGEST_SOILING_S
+        )
         return Summary(
             self.marks,
             self.first_s,
@@ -316,7 +319,8 @@ class History:
             *self.ageing.rate(),
             self.ageing.changes,
             recoveries.start_s,
-            *(of_recovery if recoveries.start_s else (UNKNOWN,) * 3),
+            ppm_of(recoveries.gain) if recoveries.start_s else UNKNOWN,
+            *((ppm_of(soiling), max(recoveries.lost, 0)) if is_recent else (UNKNOWN, UNKNOWN)),
         )
 
     def record(self, identity: int) -> bytes:

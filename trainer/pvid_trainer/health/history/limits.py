@@ -30,6 +30,7 @@ DAYS_AFTER, DAYS_BEFORE = 3, 5
 LEAST_RECOVERY_ENERGY = percent(250)  # dull days scatter more
 LEAST_RECOVERY = percent(2)
 RECOVERY_SCATTERS = 4  # of the change from one day to the next
+LONGEST_SOILING_S = 365 * 86400  # what is lost over a longer time may as well be ageing
 
 # Shade. An hour's weight is the model's energy in it, in units of 2^WEIGHT_BITS.
 WEIGHT_BITS = 7
