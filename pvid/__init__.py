@@ -16,12 +16,13 @@ if TYPE_CHECKING:
     from pvid.api.identification import identify
     from pvid.api.learning import current, learn
     from pvid.api.modules import read_datasheets
-    from pvid.api.monitoring import replay
+    from pvid.api.monitoring import replay, replay_history
     from pvid.api.prediction import predict, sense_conditions, sense_irradiance
     from pvid.api.pvlib_models import dc_model, desoto_parameters
-    from pvid.api.tracking import track
+    from pvid.api.tracking import track, track_history
     from pvid.hardware.device import Device
     from pvid.hardware.monitor import Monitor
+    from pvid.health.history import History
     from pvid.readers.curves import read_curves
     from pvid_trainer.learning.elm import ExtremeLearningMachine
     from pvid_trainer.learning.levenberg import LevenbergMLP
@@ -34,6 +35,7 @@ else:
         "Curve": "pvid_trainer.physics.curve",
         "Device": "pvid.hardware.device",
         "ExtremeLearningMachine": "pvid_trainer.learning.elm",
+        "History": "pvid.health.history",
         "LevenbergMLP": "pvid_trainer.learning.levenberg",
         "Monitor": "pvid.hardware.monitor",
         "ParameterNetwork": "pvid_trainer.learning.parametric",
@@ -54,10 +56,12 @@ else:
         "read_curves": "pvid.readers.curves",
         "read_datasheets": "pvid.api.modules",
         "replay": "pvid.api.monitoring",
+        "replay_history": "pvid.api.monitoring",
         "save_model": "pvid.api.engines",
         "sense_conditions": "pvid.api.prediction",
         "sense_irradiance": "pvid.api.prediction",
         "track": "pvid.api.tracking",
+        "track_history": "pvid.api.tracking",
         "train": "pvid.api.generation",
     }
 
@@ -73,6 +77,7 @@ __all__ = [
     "DatasheetWarning",
     "Device",
     "ExtremeLearningMachine",
+    "History",
     "LevenbergMLP",
     "MissingToolError",
     "Monitor",
@@ -97,10 +102,12 @@ __all__ = [
     "read_curves",
     "read_datasheets",
     "replay",
+    "replay_history",
     "save_model",
     "sense_conditions",
     "sense_irradiance",
     "track",
+    "track_history",
     "train",
 ]
 

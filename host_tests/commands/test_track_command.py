@@ -42,8 +42,7 @@ def test_a_row_for_each_row_a_summary_and_a_plot(track, tmp_path):
     ran = track(LOG, "--plot", tmp_path / "plot.svg")
     assert ran.status == 0
     assert [row["time"] for row in ran.rows] == LOG.time.astype(str).tolist()
-    since = ran.rows[verdicts(ran).index("low_current")]["time"]
-    assert f"low_current since {since}, which costs 1" in ran.err
+    assert "low_current since 2024-05-05 08:20, which costs 15." in ran.err  # its first judged point
     assert f"Rs {ran.column('R_s')[-1]:.4g} +/- " in ran.err
     assert f"{verdicts(ran).count('skipped')}: too little light" in ran.err
     assert "low_current" in (tmp_path / "plot.svg").read_text()
@@ -179,10 +178,9 @@ def test_the_summary_dates_a_standing_fault_by_its_own_start_and_prices_shade(tr
     points.loc[(points.time.dt.hour == 10) & (points.index > 120), "v"] *= 2 / 3
     points.loc[9 * 60 + 20 : 9 * 60 + 45, "i"] = 0
     ran = track(points)
-    since = ran.rows[verdicts(ran).index("low_current")]["time"]
-    assert f"low_current since {since}, which costs 1" in ran.err
-    assert "no_output stood at times" in ran.err
-    assert "mostly 10-11 h, took 3." in ran.err
+    assert "low_current since 2024-05-07 08:20, which costs 15." in ran.err
+    assert "no_output from 2024-05-10 11:00 to 2024-05-10 14:30" in ran.err
+    assert 2.5 < float(ran.err.partition("mostly 10-11 h, took ")[2].split()[0]) < 4
 
 
 def test_limits_are_obeyed_and_checked(track):

@@ -81,6 +81,8 @@ def check_the_demo(said, folder):
     verdicts = (" learning ", " healthy ", " series_resistance ", " series_resistance+shunt ")
     assert all(verdict in said for verdict in verdicts)
     assert " series_resistance " in said.partition("power_loss_percent")[2]  # in service
+    assert "The string is simulated. Injected:" in said
+    assert 'class="line"' in (folder / "report.html").read_text()  # of the rate
     errors = model_file.load(folder / "model.json").test_errors["multi-Si"]
     assert all(4 * errors[name] < limit for name, limit in TABLE_2.items()), errors
 

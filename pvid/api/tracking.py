@@ -10,7 +10,8 @@ import numpy as np
 from pvid.api import engines, results
 from pvid.api.hints import DatasheetLike, EngineName, Keyed
 from pvid.api.modules import named
-from pvid.health import whole_log
+from pvid.health import summary, whole_log
+from pvid.health.history import History
 from pvid.health.readings import Wiring, warn
 from pvid.readers import logs
 from pvid.readers.logs import Log
@@ -82,6 +83,12 @@ def _from_keyed(points: Any) -> tuple[Log, labels.Axes]:
         modules = logs.numbered(np.where(pd.isna(cells), "", cells).tolist(), places)
         log = log._replace(modules=modules, names=list(places))
     return log, axes
+
+
+def _log_of(points: PointsLike) -> tuple[Log, labels.Axes]:
+    if isinstance(points, str | os.PathLike):
+        return logs.from_file(Source(Path(points))), {}
+    return _from_keyed(points)
 
 
 # fmt: off
@@ -158,8 +165,7 @@ def track(
         Rows with a verdict, and each module's last,
         have one module's five parameters at STC as :func:`identify` names them, ``v_oc_ref`` [V], ``p_mp_ref`` [W],
         and standard errors such as ``R_s_se``. ``problem`` is 1 while a module or a sensor needs someone, and
-        ``cannot_judge`` lists the faults that could not be seen. Recurring shade has ``shade_hours`` and
-        ``shade_loss_percent`` [%].
+        ``cannot_judge`` lists the faults that could not be seen. ``shade_hours`` are those of recurring shade.
         ``module`` and ``time`` come out as they were given.
 
     Warns
@@ -177,11 +183,65 @@ def track(
     >>> found["verdict"][[1, 140, 199]].tolist()
     ['learning', 'healthy', 'mismatch']
     """
-    axes: labels.Axes = {}
-    if isinstance(points, str | os.PathLike):
-        log = logs.from_file(Source(Path(points)))
-    else:
-        log, axes = _from_keyed(points)
+    log, axes = _log_of(points)
     wiring = Wiring(series, parallel)
     tracked = whole_log.run(log, named(datasheet), wiring, engine, neighbours, within, time_format, limits)
     return results.frame(tracked.table(), (len(tracked),), axes) if as_frame else tracked.table()
+
+
+def track_history(
+    points: PointsLike,
+    datasheet: DatasheetLike,
+    *,
+    series: int = 1,
+    parallel: int = 1,
+    neighbours: bool | None = None,
+    within: float | None = None,
+    time_format: str | None = None,
+    limits: Mapping[str, int] | None = None,
+    engine: EngineName | None = None,
+) -> History:
+    """What happened to the modules of a log, what it cost, and how fast they age. The arguments are :func:`track`'s.
+
+    Parameters
+    ----------
+    points : DataFrame, mapping, str or path
+        A log, or its file. With no time there are episodes, but no days and no energy.
+    datasheet : mapping, Series, DataFrame, str or path
+        One module.
+    series : int
+        The modules in a string whose voltage ``v`` is.
+    parallel : int
+        The strings whose currents add up to ``i``.
+    neighbours : bool, optional
+        Judge each module against the others. By default, do so if there is no sensor.
+    within : float, optional
+        How far apart neighbours' rows of one moment may be [s].
+    time_format : str, optional
+        A format of ``strptime``, the unit of numbers, or "none".
+    limits : mapping, optional
+        The monitor's limits.
+    engine : {"exact", "float", "fixed", "c"}, optional
+        What computes the answer.
+
+    Returns
+    -------
+    History
+        The tables and the page of ``pvid track --summary``, ``--episodes``, ``--days`` and ``--report``.
+
+    Examples
+    --------
+    >>> sun = [500 + 2 * n for n in range(200)]
+    >>> ideal = pvid.predict("KD210GX-LP", irradiance=sun, temperature=40)
+    >>> v = ideal["v_mp"].copy()
+    >>> v[150:] *= 2 / 3  # a substring is lost
+    >>> time = np.datetime64("2024-06-01T08:00") + 2 * np.arange(200)
+    >>> points = {"time": time, "v": v, "i": ideal["i_mp"], "irradiance": sun, "temperature": 40}
+    >>> history = pvid.track_history(points, "KD210GX-LP")
+    >>> history.episodes()["fault"].tolist(), history.days()["day"].tolist()
+    (['mismatch'], ['2024-06-01'])
+    """
+    log, wiring = _log_of(points)[0], Wiring(series, parallel)
+    return summary.history(
+        whole_log.run(log, named(datasheet), wiring, engine, neighbours, within, time_format, limits)
+    )

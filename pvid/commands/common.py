@@ -53,6 +53,9 @@ def _picture(_context: click.Context, _option: click.Parameter, path: Path | Non
     return path
 
 
+time_format_option = click.option(
+    "--time-format", help="As '%d/%m/%Y %H:%M'; a unit of numbers, as ms or h; or none, to ignore the time."
+)
 plot_option = click.option("--plot", type=PATH, callback=_picture, help="Also draw a picture, as PNG or SVG.")
 
 
@@ -69,22 +72,31 @@ def note(message: str) -> None:
     click.echo(message, err=True)
 
 
+def end_if_refused(table: Mapping[str, Any], failed: bool = False) -> None:
+    refused = sum(status == "refused" for status in table.get("status", ()))
+    if refused:
+        note(f"pvid: {refused} of {len(table['status'])} rows refused")
+    if refused or failed:
+        raise click.exceptions.Exit(1)
+
+
 class Results(NamedTuple):
     style: str
     path: Path | None = None
+    are_asked_for: bool = False
+    """By -o or --format."""
 
-    def write(self, table: Mapping[str, Any], failed: bool = False) -> None:
-        """Write the table. Exit with 1 if a check failed or a row was refused."""
+    def write_rows(self, table: Mapping[str, Any]) -> None:
         text = output.render(table, self.style)
         if self.path is None:
             click.echo(text, nl=False)
         else:
             write_atomically(self.path, text.encode(errors="replace"))
-        refused = sum(status == "refused" for status in table.get("status", ()))
-        if refused:
-            note(f"pvid: {refused} of {len(table['status'])} rows refused")
-        if refused or failed:
-            raise click.exceptions.Exit(1)
+
+    def write(self, table: Mapping[str, Any], failed: bool = False) -> None:
+        """Write the table. Exit with 1 if a check failed or a row was refused."""
+        self.write_rows(table)
+        end_if_refused(table, failed)
 
     def write_parts(self, parts: Iterable[Mapping[str, Any]]) -> None:
         """Write a table that is too long to hold as text."""
@@ -115,12 +127,12 @@ def with_results(command: Command) -> Command:
     )
     @wraps(command)
     def wrapped(*arguments: Any, style: str, path: Path | None, **options: Any) -> Any:
+        has_style = click.get_current_context().get_parameter_source("style") is not ParameterSource.DEFAULT
         if path is not None:
             require_table_file(path)
             ending = path.suffix.lower()[1:]
-            if click.get_current_context().get_parameter_source("style") is ParameterSource.DEFAULT:
-                style = ending if ending in output.FORMATS else style
-        return command(*arguments, results=Results(style, path), **options)
+            style = ending if ending in output.FORMATS and not has_style else style
+        return command(*arguments, results=Results(style, path, has_style or path is not None), **options)
 
     return wrapped
 

@@ -51,13 +51,33 @@ def _write_working_module(folder: Path) -> Path:
     return path
 
 
+def _show_a_history(folder: Path) -> None:
+    from pvid.commands import demo_roof
+
+    log, report = folder / "roof.csv", folder / "report.html"
+    Results("csv", log).write(demo_roof.log())
+    _step(
+        "Tell three years of a string's history",
+        *("track", log, "--datasheet", demo_roof.MODULE, "--series", str(demo_roof.SERIES)),
+        *("--episodes", folder / "episodes.csv", "--report", report),
+    )
+    note(
+        "The weather is real: NREL's typical year for Greensboro, with its days shuffled a little each year.\n"
+        f"The string is simulated. Injected: ageing of {demo_roof.AGEING_PERCENT_A_YEAR} % a year, shade on winter "
+        f"mornings, an outage from {' to '.join(demo_roof.OUTAGE)}, and a summer's dirt.\nOpen {report} in a browser."
+    )
+
+
 @click.command()
 @click.option(
     "-o", "--output", "folder", type=PATH, default="build/demo", help="Where the model, library and image go."
 )
 @click.option("--no-train", is_flag=True, help="Use the shipped model.")
 def demo(folder: Path, no_train: bool) -> None:
-    """Train, generate, verify and build; then an emulated STM32 identifies modules and watches one age and work."""
+    """Train, generate, verify and build; then an emulated STM32 identifies modules and watches one age and work.
+
+    It ends with three years of a simulated string's history, as a page.
+    """
     from pvid.hardware import qemu
     from pvid_codegen.generate import export
     from pvid_codegen.runners import tools
@@ -108,3 +128,4 @@ def demo(folder: Path, no_train: bool) -> None:
         _step(
             "Find an injected resistance with no sweep", "device", "--port", port, "feed", points, "--changes"
         )
+    _show_a_history(folder)

@@ -10,9 +10,11 @@ from pvid.commands.common import (
     engine_option,
     note,
     plot_option,
+    time_format_option,
     with_datasheet_option,
     with_results,
 )
+from pvid.commands.history_files import HistoryFiles, with_history_files
 
 if TYPE_CHECKING:
     from pvid.readers.datasheets import Modules
@@ -40,9 +42,7 @@ def _limits(_context: click.Context, _option: click.Parameter, given: tuple[str,
     help="Judge modules against each other, or each by its sensors.  [default: neighbours, if there is no sensor]",
 )
 @click.option("--within", type=float, help="The seconds by which neighbours' rows of one moment may differ.")
-@click.option(
-    "--time-format", help="As '%d/%m/%Y %H:%M'; a unit of numbers, as ms or h; or none, to ignore the time."
-)
+@time_format_option
 @click.option(
     "--tracking-when",
     multiple=True,
@@ -59,6 +59,7 @@ def _limits(_context: click.Context, _option: click.Parameter, given: tuple[str,
 )
 @engine_option(None)
 @with_results
+@with_history_files
 @plot_option
 def track(
     plot: Path | None,
@@ -74,11 +75,13 @@ def track(
     engine: str | None,
     files: Files,
     results: Results,
+    history_files: HistoryFiles,
 ) -> None:
     """Identify and judge working modules from a log of their voltage and current.
 
     POINTS has the columns v, and i or p. It may have temperature or temp_air, irradiance, time, module and tracking.
-    The engine is the C, or exact where there is no compiler.
+    The engine is the C, or exact where there is no compiler. With --summary, --episodes, --days or --report, a row for
+    each point is written only if -o or --format asks for it.
     """
     from pvid.health import summary, whole_log
     from pvid.health.readings import BATCH, Wiring
@@ -91,8 +94,11 @@ def track(
         from pvid.pictures import canvas, service
 
         canvas.save(service.history(tracked), plot)
-    results.write_parts(tracked.table(start, start + BATCH) for start in range(0, len(tracked), BATCH))
-    for line in summary.lines(tracked):
+    history = summary.history(tracked)
+    history_files.write(history)
+    if results.are_asked_for or not history_files.are_wanted:
+        results.write_parts(tracked.table(start, start + BATCH) for start in range(0, len(tracked), BATCH))
+    for line in history.lines():
         note(line)
     if len(refused := tracked.refused()):
         wrong = [row for row in refused.tolist() if not tracked.is_gap(row)]

@@ -1,4 +1,4 @@
-"""The times of a history as text."""
+"""From the times of a log to those of the library, and back to text."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,11 @@ import numpy as np
 
 from pvid_trainer.health.history.entries import FIRST_DATE_S
 from pvid_trainer.health.words import Mark
+from pvid_trainer.support.arrays import Floats
 
 DAY_S = 86_400
+_LEAST_DATE_S = 1e8
+"""In 1973. A smaller time is taken for a count from a logger's start."""
 
 
 class Calendar(NamedTuple):
@@ -26,11 +29,10 @@ class Calendar(NamedTuple):
         hours, minutes = divmod(abs(self.offset_s) // 60, 60)
         return f"{'-' if self.offset_s < 0 else '+'}{hours:02}:{minutes:02}"
 
-    def date(self, time_s: int) -> np.datetime64:
-        return np.datetime64((time_s - self.moved_s) // DAY_S, "D")
-
     def day(self, time_s: int) -> str:
-        return str(self.date(time_s)) if time_s >= FIRST_DATE_S else f"day {time_s // DAY_S + 1}"
+        if time_s < FIRST_DATE_S:
+            return f"day {time_s // DAY_S + 1}"
+        return str(np.datetime64((time_s - self.moved_s) // DAY_S, "D"))
 
     def cell(self, time_s: int, marks: int) -> str:
         """For a table: ISO 8601 if the clock knew the date."""
@@ -45,3 +47,12 @@ class Calendar(NamedTuple):
             return f"reading {time_s:,}"
         clock = f" {time_s // 3600 % 24:02}:{time_s // 60 % 60:02}" * with_hour
         return "about " * bool(marks & Mark.UNSURE_TIME and time_s >= FIRST_DATE_S) + self.day(time_s) + clock
+
+
+def for_the_library(seconds: Floats, offset_s: int | None) -> tuple[Floats, Calendar]:
+    """Moves by whole days what it would misread: dates before 2000, and times with no year, which are negative."""
+    is_dated = seconds >= _LEAST_DATE_S
+    if is_dated.any():
+        moved_s = max(int(FIRST_DATE_S - seconds[is_dated].min() // DAY_S * DAY_S), 0)
+        return seconds + moved_s * is_dated if moved_s else seconds, Calendar(offset_s, moved_s)
+    return seconds - np.min(seconds[np.isfinite(seconds)], initial=0) // DAY_S * DAY_S, Calendar()

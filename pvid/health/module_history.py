@@ -21,6 +21,8 @@ from pvid_trainer.health.words import EntryKind, Mark, Verdict
 from pvid_trainer.support.arrays import Floats, Ints
 
 UNNAMED = "module"
+_SILENT_S = 3 * DAY_S
+"""A module whose readings end so long before another's has a verdict that is out of date."""
 
 
 def percent(ppm: int) -> float:
@@ -36,7 +38,8 @@ def is_open(entry: Entry) -> bool:
 
 
 class ModuleHistory:
-    def __init__(self, name: Hashable, recorded: Recorded, count: int, calendar: Calendar):
+    def __init__(self, name: Hashable, recorded: Recorded, count: int, calendar: Calendar, latest_s: int):
+        """``latest_s`` is the last reading of any module."""
         self.name = UNNAMED if name is None else name
         self.is_named = name is not None
         self.label = "".join(c if c.isprintable() else " " for c in str(self.name))
@@ -44,6 +47,7 @@ class ModuleHistory:
         self.status, self.summary = recorded.status, recorded.summary
         self.verdict = Verdict(self.status.verdict)
         self.marks = Mark(self.summary.marks)
+        self.is_silent = self.has_time and 0 < self.summary.last_s < latest_s - _SILENT_S
         # What was given again after a power cut replaces what was given first.
         once = {
             (entry.start_s, entry.kind, entry.verdict if entry.kind == EntryKind.EPISODE else 0): entry
@@ -84,7 +88,7 @@ class ModuleHistory:
         """Greater is worse: a problem, by its cost; then a module that is not judged; then by the energy lost."""
         loss = 100 if self.verdict & Verdict.NO_OUTPUT else percent(self.status.loss_ppm)
         lost = self.lost_kwh / (self.energy_kwh + self.lost_kwh) if self.lost_kwh > 0 else 0
-        is_blind = bool(self.verdict & Verdict.UNABLE_TO_JUDGE)
+        is_blind = self.is_silent or bool(self.verdict & Verdict.UNABLE_TO_JUDGE)
         return self.verdict.is_problem, float(np.nan_to_num(loss)), is_blind, float(np.nan_to_num(lost))
 
     @cached_property

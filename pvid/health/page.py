@@ -1,6 +1,6 @@
 """A history as one page of HTML."""
 
-import math
+import re
 from collections.abc import Sequence
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -14,6 +14,8 @@ from pvid_trainer.health.words import Mark, Verdict
 
 _MOST_COLUMNS, _FEWEST_COLUMNS, _COLUMNS_IN_ALL = 550, 125, 12_000
 """Of a picture, and of all modules' together. They bound the page's size."""
+_UNBROKEN = re.compile(r"(\d{4}-\d\d-\d\d(?: \d\d:\d\d)?|[-+]?\d[-\d.,]* (?:%|kWh|h\b))")
+"""A date, or a number and its unit."""
 _OF_SENSORS = Verdict.IRRADIANCE_SENSOR | Verdict.TEMPERATURE_SENSOR | Verdict.UNABLE_TO_JUDGE
 
 
@@ -28,9 +30,9 @@ def _tone(bits: int) -> str:
 
 def _headline(modules: Sequence[ModuleHistory]) -> str:
     problems = sum(module.verdict.is_problem for module in modules)
-    healthy = sum(not module.verdict for module in modules)
+    healthy = sum(not module.verdict and not module.is_silent for module in modules)
     if len(modules) == 1:
-        return "The module " + (
+        return ("The string " if modules[0].count > 1 else "The module ") + (
             "needs attention" if problems else "is healthy" if healthy else "is not judged"
         )
     if problems:
@@ -41,26 +43,21 @@ def _headline(modules: Sequence[ModuleHistory]) -> str:
 
 
 def _extent(modules: Sequence[ModuleHistory]) -> str:
-    """The days that the pictures show, and the totals of several modules."""
+    """The days that the pictures show."""
     if not modules:
         return ""
     calendar = modules[0].calendar
     first = calendar.day(min(module.placed_days[0].start_s for module in modules))
     last = calendar.day(max(module.placed_days[-1].start_s for module in modules))
     text = f"On {first}" if first == last else f"From {first} to {last}"
-    text += f", with times at UTC{calendar.zone}." if calendar.zone else "."
-    gave, lost = (
-        math.fsum(kwh for module in modules if (kwh := getattr(module, name)) > 0)
-        for name in ("energy_kwh", "lost_kwh")
-    )
-    if len(modules) > 1:
-        losses = f", and lost {sentences.energy_text(lost)} to faults and shade" * (lost > 0)
-        text += f" Together they gave {sentences.energy_text(gave)}{losses}."
-    return text
+    return text + (f", with times at UTC{calendar.zone}." if calendar.zone else ".")
 
 
 def render(
-    modules: Sequence[ModuleHistory], unjudged: Sequence[str], resets: Sequence[tuple[str, str, int]]
+    modules: Sequence[ModuleHistory],
+    unjudged: Sequence[str],
+    skipped: Sequence[str],
+    resets: Sequence[tuple[str, str, int]],
 ) -> str:
     """The modules come worst first, and the resets latest first."""
     drawn = [module for module in modules if module.days]
@@ -77,6 +74,7 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["split_at_unbroken"] = _UNBROKEN.split
     environment.globals.update(
         say=sentences, tone=_tone, is_open=is_open, fault_word=fault_word, percent=percent
     )
@@ -93,6 +91,7 @@ def render(
         episodes=episodes,
         recoveries=recoveries,
         unjudged=unjudged,
+        skipped=skipped,
         resets=resets,
         version=__version__,
     )

@@ -9,13 +9,15 @@ from pvid.health import columns
 from pvid.health.calendar import DAY_S
 from pvid.health.module_history import ModuleHistory, fault_word, is_open, percent
 from pvid_trainer.health.core import POOR_FROM_THE_START
-from pvid_trainer.health.history.entries import EPISODE_SHADE, FIRST_DATE_S
+from pvid_trainer.health.history.entries import EPISODE_SHADE, FIRST_DATE_S, HOUR_STEPS
 from pvid_trainer.health.record import UNKNOWN
 from pvid_trainer.health.words import Mark, Verdict
 
 MOST_LISTED = 12
-_LEAST_SHADE_PERCENT, _LEAST_SOILING_PERCENT = 0.3, 3.0
+_LEAST_SHADE_PERCENT = 0.3
+_SHADE_FOR_ADVICE_PERCENT, _SOILING_FOR_ADVICE_PERCENT = 1.0, 3.0
 _DAYS_FOR_A_RATE = 730
+_LIT_STEPS = HOUR_STEPS // 10
 _FAULTS = {
     Verdict.NO_OUTPUT: (
         "no output",
@@ -85,18 +87,21 @@ def standing(module: ModuleHistory) -> str:
     """What follows the verdict in a sentence: since when, and at what cost."""
     since_s, loss = module.since_s, percent(module.status.loss_ppm)
     since = "" if since_s is None else f" since {module.calendar.words(since_s, module.marks)}"
+    silence = f"; but its readings end on {module.calendar.day(module.summary.last_s)}" * module.is_silent
     is_costly = loss > 0 and not module.verdict & Verdict.NO_OUTPUT
-    return since + f", which costs {loss:.1f} % of its power" * is_costly
+    return since + f", which costs {loss:.1f} % of its power" * is_costly + silence
 
 
 def advice(module: ModuleHistory) -> str:
     steps = [step for fault, (_, step) in _FAULTS.items() if module.verdict & fault]
     if module.verdict == Verdict.LEARNING:
         steps.append("Wait for good light, and keep the module clean and unshaded.")
-    if not steps and percent(module.summary.soiling_ppm) >= _LEAST_SOILING_PERCENT:
+    if not steps and percent(module.summary.soiling_ppm) >= _SOILING_FOR_ADVICE_PERCENT:
         steps.append("Cleaning may bring back what it has lost since its last recovery.")
-    if shade(module) and not module.verdict.is_problem:
-        steps.append("The shade is no fault of the module: see whether what casts it can be moved.")
+    if not module.verdict and percent(module.summary.shade_loss_ppm) >= _SHADE_FOR_ADVICE_PERCENT:
+        steps.append("See whether what shades it can be trimmed or moved. The module is not at fault.")
+    if module.is_silent:
+        steps.append("Find out why its readings stopped.")
     return " ".join(steps)
 
 
@@ -110,11 +115,22 @@ def power(module: ModuleHistory) -> str:
     return f"It gives {health:.1f} % of its baseline's power, and {nameplate:.1f} % of {rated}."
 
 
+def _gave(kwh: float, lost_kwh: float) -> str:
+    return f"gave {energy_text(kwh)}" + f", and lost {energy_text(lost_kwh)} to faults and shade" * (
+        lost_kwh > 0
+    )
+
+
 def energy(module: ModuleHistory) -> str:
-    if math.isnan(module.energy_kwh) or not module.days:
-        return ""
-    lost = f", and lost {energy_text(module.lost_kwh)} to faults and shade" * (module.lost_kwh > 0)
-    return f"It gave {energy_text(module.energy_kwh)}{lost}."
+    is_known = module.days and not math.isnan(module.energy_kwh)
+    return f"It {_gave(module.energy_kwh, module.lost_kwh)}." if is_known else ""
+
+
+def totals(modules: Sequence[ModuleHistory]) -> str:
+    """Of several."""
+    gave = sum(module.energy_kwh for module in modules if module.energy_kwh > 0)
+    lost = sum(module.lost_kwh for module in modules if module.lost_kwh > 0)
+    return f"Together they {_gave(gave, lost)}." if len(modules) > 1 and gave else ""
 
 
 def past(module: ModuleHistory) -> str:
@@ -158,13 +174,13 @@ def why_no_rate(module: ModuleHistory) -> str:
     summary = module.summary
     if summary.rate_ppm != UNKNOWN:
         return ""
-    first_s = max(summary.first_s, module.placed_days[0].start_s) if module.days else summary.first_s
+    days = summary.last_s // DAY_S - summary.first_s // DAY_S + 1 if module.days else 0
     if not module.has_time:
         cause = "the readings have no time"
     elif module.days and np.isnan(module.shares_percent).all():
         cause = "no day had enough good light that a sensor or like neighbours measured"
-    elif (days := summary.last_s // DAY_S - first_s // DAY_S + 1) < _DAYS_FOR_A_RATE:
-        cause = f"it takes two years, and the history has {counted(days * bool(module.days), 'day')}"
+    elif days < _DAYS_FOR_A_RATE:
+        cause = f"it takes two years, and the history has {counted(days, 'day')}"
     else:
         cause = f"only {counted(summary.days_compared, 'day')} could be compared with the year before"
     return f"There is no rate of ageing: {cause}."
@@ -188,7 +204,10 @@ def recovery(module: ModuleHistory) -> str:
 
 def findings(module: ModuleHistory) -> list[str]:
     """All that follows its state."""
-    return [text for say in (power, energy, past, shade, rate, recovery) if (text := say(module))]
+    is_recent = module.summary.soiling_ppm != UNKNOWN
+    return [
+        text for say in (power, energy, past, shade, rate, *[recovery] * is_recent) if (text := say(module))
+    ]
 
 
 def of_the_clock(module: ModuleHistory) -> Iterator[str]:
@@ -203,6 +222,10 @@ def of_the_clock(module: ModuleHistory) -> Iterator[str]:
     if unsure := [module.calendar.day(day.start_s) for day in dated if day.marks & Mark.UNSURE_TIME]:
         span = unsure[0] if len(unsure) == 1 else f"from {unsure[0]} to {unsure[-1]}"
         yield f"The clock may have been wrong, as after a power cut, on {counted(len(unsure), 'day')}: {span}."
+    if any(
+        day.hours[0] > _LIT_STEPS and day.hours[-1] > _LIT_STEPS for day in dated[:: len(dated) // 50 + 1]
+    ):
+        yield "There is power at midnight, so the times seem not to be local, and a day ends in daylight."
 
 
 def _gaps(module: ModuleHistory) -> str:
@@ -244,4 +267,5 @@ def grouped(said: Iterable[tuple[ModuleHistory, Iterable[str]]]) -> list[str]:
 def is_notable(module: ModuleHistory) -> bool:
     """Whether it deserves sentences of its own among many."""
     has_had_fault = any(episode.verdict != EPISODE_SHADE for episode in module.episodes)
-    return has_had_fault or (module.verdict != Verdict.LEARNING and bool(advice(module)))
+    is_advised = module.verdict != Verdict.LEARNING and advice(module)
+    return bool(has_had_fault or is_advised or module.is_silent or shade(module))

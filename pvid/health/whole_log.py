@@ -10,6 +10,7 @@ import numpy as np
 
 from pvid.api import engines, prediction
 from pvid.health import columns, diagnosis
+from pvid.health.calendar import Calendar, for_the_library
 from pvid.health.readings import (
     BATCH,
     SAME_MOMENT_S,
@@ -74,6 +75,8 @@ class Tracked:
     wiring: Wiring
     readings: Readings
     seconds: Floats | None
+    """On the owner's clock."""
+    calendar: Calendar
     modules: Ints
     faults: dict[int, str]
     records: Records
@@ -202,12 +205,14 @@ def run(
         warn(cause)
 
     count, has_time = len(readings.v), log.time is not None and time_format != clock.NO_TIME
-    seconds = clock.to_seconds(log.time, time_format, warn) if has_time and count else None
+    seconds, calendar = None, Calendar()
+    if has_time and count:
+        seconds, calendar = for_the_library(*clock.read(log.time, time_format, warn))
     is_placed = np.ones(count, dtype=bool) if seconds is None else np.isfinite(seconds)
     if log.modules is not None and "" in log.names and names > 1:
         is_placed &= log.modules != log.names.index("")
     tracked = Tracked(
-        *(log, wiring, readings, seconds),
+        *(log, wiring, readings, seconds, calendar),
         modules=np.broadcast_to(0, count) if log.modules is None else log.modules,
         faults=faults_of(log, readings, seconds),
         records=columns.unread(count),

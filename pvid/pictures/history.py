@@ -50,8 +50,12 @@ def _png(levels: NDArray[np.uint8]) -> str:
 
 def _quantile(values: Floats, share: float) -> Floats:
     """Along the second axis, of those that are known. NumPy's own loops in Python."""
-    ranks = np.rint(share * np.maximum(np.isfinite(values).sum(axis=1, keepdims=True) - 1, 0)).astype(int)
-    return np.take_along_axis(np.sort(values, axis=1), ranks, axis=1)[:, 0]
+    ranks = share * np.maximum(np.isfinite(values).sum(axis=1, keepdims=True) - 1, 0)
+    ordered = np.sort(values, axis=1)
+    below, above = (
+        np.take_along_axis(ordered, near(ranks).astype(int), axis=1) for near in (np.floor, np.ceil)
+    )
+    return np.asarray((below + ranks % 1 * (above - below))[:, 0])
 
 
 class Trend(NamedTuple):
@@ -69,7 +73,7 @@ class Pictures:
     def __init__(self, modules: Sequence[ModuleHistory], most_columns: int):
         self._calendar = modules[0].calendar
         self._first = min(int(module.day_numbers[0]) for module in modules)
-        days = max(int(module.day_numbers[-1]) for module in modules) + 1 - self._first
+        self._days_read = days = max(int(module.day_numbers[-1]) for module in modules) + 1 - self._first
         self.days_in_column = -(-days // most_columns)
         self._days = -(-days // self.days_in_column) * self.days_in_column
         # The brighter of a column's days show shade, which clouds hide.
@@ -101,7 +105,7 @@ class Pictures:
 
     def day_ticks(self) -> Ticks:
         """Years or months at their starts, or else days at their noons."""
-        starts_s = (self._first + np.arange(self._days)) * DAY_S
+        starts_s = (self._first + np.arange(self._days_read)) * DAY_S
         names = [self._calendar.day(start_s) for start_s in starts_s.tolist()]
         found = [(start_s + DAY_S // 2, name) for start_s, name in zip(starts_s, names, strict=True)]
         most = _MOST_TICKS - 2
@@ -113,7 +117,7 @@ class Pictures:
             ]
             if len(firsts) >= 3:
                 found, most = firsts, most + 1
-        return [(self.place(time_s), name) for time_s, name in found[:: -(-len(found) // most)]]
+        return [(self.place(int(time_s)), name) for time_s, name in found[:: -(-len(found) // most)]]
 
     def _height(self, hour: int) -> float:
         return round(100 * (hour - self._hours.start) / len(self._hours), 2)

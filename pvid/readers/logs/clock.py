@@ -21,7 +21,7 @@ _UNIX_FROM = {"ns": 1e17, "us": 1e14, "ms": 1e11, "s": 1e8}
 _SERIAL_DAYS, _SERIAL_1970 = (30_000, 60_000), 25_569
 """How a spreadsheet counts the days from 1982 to 2064. As seconds, an hour's step would be 24 points a second."""
 _ISO = "ISO8601"
-_ZONE = re.compile(r":\d\d(\.\d*)? ?(Z|[-+]\d\d(:?\d\d)?)$")
+_ZONE = re.compile(r":\d\d(\.\d*)? ?(?:Z|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)$")
 _CLOCKS = ("%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%I:%M:%S %p", "%I:%M %p")
 _DATES = (
     *(
@@ -33,7 +33,7 @@ _DATES = (
     *("%d.%m.%Y", "%d.%m.%y", "%d-%b-%Y", "%d %b %Y", "%m-%d"),
 )
 _ADVICE = f"give --time-format, such as '%d/%m/%Y %H:%M', or {NO_TIME} to take the rows in their order"
-_PIECE, _TRIED = 2**18, 32
+_PIECE, _TRIED, _TRIED_FOR_A_ZONE = 2**18, 32, 2000
 
 
 def _pieces(cells: NDArray[Any]) -> Iterator[list[str]]:
@@ -131,8 +131,7 @@ def _from_text(cells: NDArray[Any], warn: Warn) -> Floats:
     return seconds
 
 
-def to_seconds(times: Any, form: str | None, warn: Warn) -> Floats:
-    """From text, numbers or time stamps, with NaN for what cannot be read. Times with no zone are taken as written."""
+def _as_given(times: Any, form: str | None, warn: Warn) -> Floats:
     if pd.api.types.is_datetime64_any_dtype(times):
         return _since_1970(pd.to_datetime(times, utc=True))
     cells = np.asarray(times)
@@ -145,3 +144,35 @@ def to_seconds(times: Any, form: str | None, warn: Warn) -> Floats:
         if cells.dtype.kind in "iuf" and np.nanmax(cells) < _UNIX_FROM["ms"]
         else _from_text(cells, warn)
     )
+
+
+def _offset_s(text: str) -> int | None:
+    if not (zone := _ZONE.search(text)):
+        return None
+    return int(f"{zone['sign'] or ''}{3600 * int(zone['hours'] or 0) + 60 * int(zone['minutes'] or 0)}")
+
+
+def _standard_offset_s(times: Any, seconds: Floats, form: str | None) -> int | None:
+    """The lowest, since summer time adds to it. None if the times have no zone."""
+    rows = np.flatnonzero(np.isfinite(seconds))
+    if not len(rows):
+        return None
+    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _TRIED_FOR_A_ZONE)).astype(int)]
+    cells = np.asarray(times.take(rows) if hasattr(times, "take") else np.asarray(times)[rows])
+    offsets = set(map(_offset_s, next(_pieces(cells))))
+    is_in_utc = form is not None and "%z" in form.lower()
+    return min((offset for offset in offsets if offset is not None), default=0 if is_in_utc else None)
+
+
+def read(times: Any, form: str | None, warn: Warn) -> tuple[Floats, int | None]:
+    """From text, numbers or time stamps: seconds on the owner's clock, and that clock's offset from UTC.
+
+    What cannot be read is NaN. Times with no zone are taken as written, and the others at their standard offset.
+    """
+    seconds = _as_given(times, form, warn)
+    offset_s = _standard_offset_s(times, seconds, form)
+    return seconds + offset_s if offset_s else seconds, offset_s
+
+
+def to_seconds(times: Any, form: str | None, warn: Warn) -> Floats:
+    return read(times, form, warn)[0]
