@@ -114,7 +114,7 @@ def test_the_line_of_the_rate_runs_through_the_days_and_inside_its_interval():
     ("record", "cause"),
     [
         (recorded(DAYS), "it takes two years, and the history has 3 days"),
-        (recorded([day(0, share_ppm=UNKNOWN)]), "no day had enough good light"),
+        (recorded([day(0, share_ppm=UNKNOWN)]), "it takes days of good light"),
         (recorded([day(0), day(800)], days_compared=1), "only 1 day could be compared"),
         (recorded([], marks=Mark.NO_TIME), "the readings have no time"),
     ],
@@ -141,3 +141,10 @@ def test_a_page_of_nothing_claims_nothing():
     assert Page().text.startswith("No module is judged")
     assert "Still learning." in Page(recorded([], Verdict.LEARNING)).text
     assert Page(recorded([day(0, power=0 * SUNNY)])).picture().max() < 0.1
+
+
+def test_a_healthy_module_says_at_once_what_could_not_be_judged():
+    record = recorded(DAYS)
+    record = record._replace(status=record.status._replace(judgeable=Verdict.MISMATCH | Verdict.NO_OUTPUT))
+    opening = Page(record).text.partition("Power by day")[0]
+    assert "could not be judged for series_resistance or low_current" in opening

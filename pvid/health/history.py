@@ -28,7 +28,7 @@ class Named(NamedTuple):
     remarks: Sequence[str] = ()
     """Sentences on what could not be judged of it."""
     details: Sequence[str] = ()
-    """Sentences for the terminal alone, which are said if the module has lines of its own."""
+    """Sentences for the terminal alone, which are said if no other module has lines of its own."""
 
 
 class Reset(NamedTuple):
@@ -203,11 +203,12 @@ class History:
     def _worst_first(self) -> list[ModuleHistory]:
         return sorted(self._modules, key=lambda module: module.urgency, reverse=True)
 
-    def _lines_of(self, module: ModuleHistory) -> Iterator[str]:
+    def _lines_of(self, module: ModuleHistory, with_details: bool) -> Iterator[str]:
         subject = f"Module {module.label}" if module.is_named else "Verdict"
         yield f"{subject}: {module.verdict.words}{sentences.standing(module)}."
         given = self._given[module]
-        said = (sentences.advice(module), *sentences.findings(module), *given.remarks, *given.details)
+        said = (sentences.advice(module), *sentences.findings(module), *given.remarks)
+        said += tuple(given.details) * with_details
         yield from (f"  {text}" for text in said if text)
 
     def lines(self) -> list[str]:
@@ -226,7 +227,11 @@ class History:
             or sentences.is_notable(one)
             or (self._given[one].remarks and one.verdict != Verdict.LEARNING)
         ]
-        said = [line for one in notable[: sentences.MOST_LISTED] for line in self._lines_of(one)]
+        said = [
+            line
+            for one in notable[: sentences.MOST_LISTED]
+            for line in self._lines_of(one, len(notable) == 1)
+        ]
         if rest := [one.label for one in notable[sentences.MOST_LISTED :]]:
             said.append(f"These need a look too: {sentences.listed(rest)}.")
         quiet: dict[str, list[str]] = {}

@@ -178,7 +178,7 @@ def why_no_rate(module: ModuleHistory) -> str:
     if not module.has_time:
         cause = "the readings have no time"
     elif module.days and np.isnan(module.shares_percent).all():
-        cause = "no day had enough good light that a sensor or like neighbours measured"
+        cause = "it takes days of good light that a sensor or like neighbours measure, and there are none"
     elif days < _DAYS_FOR_A_RATE:
         cause = f"it takes two years, and the history has {counted(days, 'day')}"
     else:
@@ -239,16 +239,20 @@ def _gaps(module: ModuleHistory) -> str:
     )
 
 
+def blind_spots(module: ModuleHistory) -> str:
+    faults = columns.cannot_judge(module.status.judgeable).replace("+", " or ")
+    return f"At its last reading it could not be judged for {faults}." if faults else ""
+
+
 def unjudged(module: ModuleHistory) -> Iterator[str]:
     """What the history leaves open, but for the clock."""
-    if faults := columns.cannot_judge(module.status.judgeable):
-        yield f"At the last reading, {faults.replace('+', ', ')} could not be judged."
+    yield blind_spots(module)
     for fault in (Verdict.IRRADIANCE_SENSOR, Verdict.TEMPERATURE_SENSOR, Verdict.UNABLE_TO_JUDGE):
         if days := sum(day.verdict & fault.value != 0 for day in module.days):
             yield f"There was {_FAULTS[fault][0]} on {counted(days, 'day')}."
     if module.has_time and (unpriced := sum(e.energy == UNKNOWN for e in module.episodes)):
         yield f"The cost of {counted(unpriced, 'episode')} is not known."
-    yield from filter(None, (_gaps(module), why_no_rate(module)))
+    yield from (_gaps(module), why_no_rate(module))
 
 
 def grouped(said: Iterable[tuple[ModuleHistory, Iterable[str]]]) -> list[str]:
@@ -258,10 +262,13 @@ def grouped(said: Iterable[tuple[ModuleHistory, Iterable[str]]]) -> list[str]:
     for module, texts in modules:
         for text in filter(None, texts):
             names.setdefault(text, []).append(module.label)
-    return [
-        text if len(own) == len(modules) else f"{listed(own)}: {text}"
-        for text, own in sorted(names.items(), key=lambda item: -len(item[1]))
-    ]
+
+    def named(text: str, own: list[str]) -> str:
+        if len(own) == len(modules):
+            return text
+        return f"{listed(own) if len(own) <= MOST_LISTED else f'{len(own)} of the modules'}: {text}"
+
+    return [named(*item) for item in sorted(names.items(), key=lambda item: -len(item[1]))]
 
 
 def is_notable(module: ModuleHistory) -> bool:
