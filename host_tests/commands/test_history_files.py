@@ -129,6 +129,18 @@ def test_old_dates_stay_dates_and_times_with_no_year_are_counted(times, day):
     assert episode_of(times) == (day + episode_of(LOG.time)[0][11:], 8)
 
 
+def test_a_count_of_seconds_never_turns_into_a_date():
+    seconds = (LOG.time - pd.Timestamp("2024-05-01")).dt.total_seconds() + 1154 * 86400  # passes 1e8
+    assert episode_of(seconds) == ("day 1160 " + episode_of(LOG.time)[0][11:], 8)
+
+
+@pytest.mark.parametrize("stray", ["1900-01-01 00:00:00", "2199-01-01 00:00:00"])
+def test_a_date_that_no_clock_of_32_bits_holds_is_refused_and_makes_no_day(stray):
+    ran = track(LOG.assign(time=LOG.time.astype(str).mask(LOG.index == 99, stray)), "--days", "days.csv")
+    assert "row 100: the time cannot be read" in ran.err
+    assert len(pd.read_csv("days.csv")) == 8
+
+
 def test_a_log_with_no_time_has_episodes_and_no_days():
     assert track(OUTAGE.drop(columns="time"), *ALL).status == 0
     start = pd.read_csv("episodes.csv").start[0]

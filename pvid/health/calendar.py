@@ -9,6 +9,7 @@ from pvid_trainer.health.words import Mark
 from pvid_trainer.support.arrays import Floats
 
 DAY_S = 86_400
+_YEAR_S = 365 * DAY_S
 _LEAST_DATE_S = 1e8
 """In 1973. A smaller time is taken for a count from a logger's start."""
 
@@ -50,9 +51,18 @@ class Calendar(NamedTuple):
 
 
 def for_the_library(seconds: Floats, offset_s: int | None) -> tuple[Floats, Calendar]:
-    """Moves by whole days what it would misread: dates before 2000, and times with no year, which are negative."""
+    """Moves by whole days what it would misread: dates before 2000, and times with no year, which are negative.
+
+    A time that its clock still cannot hold becomes NaN, as one that cannot be read.
+    """
     is_dated = seconds >= _LEAST_DATE_S
-    if is_dated.any():
-        moved_s = max(int(FIRST_DATE_S - seconds[is_dated].min() // DAY_S * DAY_S), 0)
-        return seconds + moved_s * is_dated if moved_s else seconds, Calendar(offset_s, moved_s)
-    return seconds - np.min(seconds[np.isfinite(seconds)], initial=0) // DAY_S * DAY_S, Calendar()
+    first_date_s = np.min(seconds, where=is_dated, initial=np.inf)
+    last_count_s = np.max(seconds, where=seconds < _LEAST_DATE_S, initial=-np.inf)
+    if np.isfinite(first_date_s) and first_date_s - last_count_s > _YEAR_S:  # or else one count runs on
+        calendar = Calendar(offset_s, max(int(FIRST_DATE_S - first_date_s // DAY_S * DAY_S), 0))
+        moved = seconds + calendar.moved_s * is_dated
+    else:
+        calendar = Calendar()
+        moved = seconds - np.min(seconds, where=np.isfinite(seconds), initial=0) // DAY_S * DAY_S
+    moved[(moved < 0) | (moved >= 2**32)] = np.nan
+    return moved, calendar

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvid.health import calendar
-from pvid.health.calendar import Calendar
+from pvid.health.calendar import Calendar, for_the_library
 from pvid.health.history import History, Named, Skipped
 from pvid.health.readings import warn
 from pvid_codegen.runners.judge import Judged
@@ -30,21 +29,20 @@ class Times(NamedTuple):
 
         if form == clock.NO_TIME:
             return cls()
-        seconds, offset_s = clock.read(given, form, warn)
+        seconds, calendar = for_the_library(*clock.read(given, form, warn))
         if not (is_read := np.isfinite(seconds)).any():
             raise PvidError(f"no sweep's time can be read: give another --time-format, or {clock.NO_TIME}")
         if not is_read.all():
             warn(
                 f"{(~is_read).sum():,} sweeps have no time that can be read, and take that of the one before"
             )
-        seconds = np.where(is_read, seconds, np.nan)
         latest = np.nan_to_num(np.fmax.accumulate(seconds), nan=seconds[is_read][0])
         if len(back := np.flatnonzero(seconds < latest - _MOST_STEP_BACK_S)):
             raise PvidError(
                 f"the time goes back at sweep {back[0] + 1:,}: put the sweeps in the order of time, "
                 f"or give --time-format {clock.NO_TIME}"
             )
-        return cls(*calendar.for_the_library(latest, offset_s))
+        return cls(latest, calendar)
 
 
 def history(judged: Judged, times: Times) -> History:
