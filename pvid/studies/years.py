@@ -15,15 +15,15 @@ import pvid
 from pvid.api.modules import named
 from pvid.studies import Records
 from pvid.studies.service import with_fault
-from pvid.studies.service_series import CELSIUS, DAY_S, LIGHT, TIME, Followed, I, Series, V, follow
+from pvid.studies.service_series import CELSIUS, DAY_S, LIGHT, TIME, Followed, I, Series, follow
 from pvid_trainer.health.words import Verdict
-from pvid_trainer.support.arrays import Floats, Mask
+from pvid_trainer.support.arrays import Floats, Ints, Mask
 
 HEALTHY = {"madrid_3": 4, "madrid_11": 5}
 """With their modules in series. Which arrays are healthy is model-labelled, from their rates of ageing."""
 FALSE_FAULTS = Verdict.SERIES_RESISTANCE | Verdict.LOW_CURRENT | Verdict.MISMATCH | Verdict.BELOW_NAMEPLATE
 STARTS = {"winter": "2013-02-01", "summer": "2013-07-01"}
-_DEAD_CELL = ("2015-08-01", "2016-03-18")  # as the data's author lists it
+DEAD_CELL = ("2015-08-01", "2016-03-18")  # as the data's author lists it
 _PARTS = {"to 2017": ("2013-01-01", "2018-01-01"), "from 2018": ("2018-01-01", "2024-01-01")}
 _NAMED_WITHIN_DAYS, _FOLLOWED_DAYS, _HELD_SHARE = 10, 120, 0.9
 _REAL_LOSSES = {
@@ -37,18 +37,18 @@ def _seconds(date: str) -> float:
     return float(np.datetime64(date, "s").astype(float))
 
 
-def _between(points: Floats, first: str, end: str) -> Mask:
+def between(points: Floats, first: str, end: str) -> Mask:
     return (points[:, TIME] >= _seconds(first)) & (points[:, TIME] < _seconds(end))
 
 
-def _read(data: Path, name: str) -> tuple[pd.DataFrame, Path]:
+def read_log(data: Path, name: str) -> tuple[pd.DataFrame, Path]:
     folder = data / "years"
     return pd.read_csv(folder / f"{name}.csv.gz", parse_dates=["time"]), folder / f"{name}_datasheet.csv"
 
 
 @cache
 def array(data: Path, name: str, series: int = 1) -> Series:
-    log, sheet = _read(data, name)
+    log, sheet = read_log(data, name)
     seconds = log.time.to_numpy().astype("datetime64[s]").astype(float)
     points = np.column_stack([log.v / series, log.i, log.irradiance, log.temperature, seconds, 0 * seconds])
     return Series(name, named(sheet).sheets, points)
@@ -69,7 +69,7 @@ def _has_no_reading(points: Floats, column: int) -> Mask:
 
 def _scored(points: Floats, found: Followed, part: Mask) -> dict[str, Any]:
     counted, is_false = part & (found.has_verdict == 1), found.verdict & FALSE_FAULTS != 0
-    is_dead = _between(points, *_DEAD_CELL)
+    is_dead = between(points, *DEAD_CELL)
     light, thermometer = (
         found.verdict & bit != 0 for bit in (Verdict.IRRADIANCE_SENSOR, Verdict.TEMPERATURE_SENSOR)
     )
@@ -94,7 +94,7 @@ def false_faults(data: Path) -> Records:
             found = follow(sheet, points)
             records += [
                 {"array": name, "start": season, "years": part}
-                | _scored(points, found, _between(points, *span))
+                | _scored(points, found, between(points, *span))
                 for part, span in (_PARTS | {"all": ("2013-01-01", "2024-01-01")}).items()
             ]
     return records
@@ -147,15 +147,21 @@ def injected(data: Path, step_days: int = 19) -> Records:
     return records
 
 
+def longest_outage(series: Series) -> Ints:
+    """Its rows in good light."""
+    _, sheet, points = series
+    is_lit = points[:, LIGHT] > 350
+    is_out = points[is_lit, I] < 0.02 * sheet.i_sc[0]
+    edges = np.flatnonzero(np.diff(is_out, prepend=False, append=False)).reshape(-1, 2)
+    return np.flatnonzero(is_lit)[slice(*edges[np.diff(edges).argmax()])]
+
+
 def outages(data: Path) -> Records:
     """Each array's longest outage, from its first day with three hours of good light and no current."""
     records = []
     for name, series in (HEALTHY | {"madrid_8": 1}).items():
         _, sheet, points = array(data, name, series)
-        day, is_lit = points[:, TIME] // DAY_S, points[:, LIGHT] > 350
-        is_out = points[is_lit, I] < 0.02 * sheet.i_sc[0]
-        edges = np.flatnonzero(np.diff(is_out, prepend=False, append=False)).reshape(-1, 2)
-        rows = np.flatnonzero(is_lit)[slice(*edges[np.diff(edges).argmax()])]
+        day, rows = points[:, TIME] // DAY_S, longest_outage(array(data, name, series))
         days, counts = np.unique(day[rows], return_counts=True)
         first = days[np.argmax(counts >= 18)]
         named = rows[np.argmax(follow(sheet, points).verdict[rows] & Verdict.NO_OUTPUT != 0)]
@@ -167,7 +173,7 @@ def outages(data: Path) -> Records:
 
 def neighbours(data: Path) -> Records:
     """Three real strings. One is sound once its energy has been within 3 % of the best for three days."""
-    log, sheet = _read(data, "madrid_neighbours")
+    log, sheet = read_log(data, "madrid_neighbours")
     found = pvid.track(log, sheet, series=4, engine="c", as_frame=True)
     standing = found.verdict.where(found.verdict != "skipped").groupby(log.module).ffill()
     rows = log.assign(day=log.time.dt.floor("D"), p=log.v * log.i)
@@ -191,7 +197,7 @@ def neighbours(data: Path) -> Records:
 
 def clipping(data: Path) -> Records:
     """An array whose inverter clips, with only the air's temperature. It was in view when the limits were chosen."""
-    log, sheet = _read(data, "ufms")
+    log, sheet = read_log(data, "ufms")
     found = pvid.track(
         log.drop(columns="ac_output_w"), sheet, series=19, parallel=2, engine="c", as_frame=True
     )
@@ -204,29 +210,3 @@ def clipping(data: Path) -> Records:
             "clipped_judged_percent": 100 * float((found.outcome[log.ac_output_w > 8100] == "judged").mean()),
         }
     ]
-
-
-def loss(data: Path) -> Records:
-    """The health and the cost in each array's last year, beside its energy for the light over that of its first."""
-    records = []
-    for name, series in (HEALTHY | {"madrid_8": 1}).items():
-        _, sheet, points = array(data, name, series)
-        found, power = follow(sheet, points), points[:, V] * points[:, I]
-        is_lit = (points[:, LIGHT] > 200) & (points[:, CELSIUS] > -45) & (points[:, I] > 0)
-        model = np.zeros(len(points))
-        model[is_lit] = points[is_lit, LIGHT] * (
-            1 + sheet.gamma_pmp[0] / 100 * (points[is_lit, CELSIUS] - 25)
-        )
-        first, last = (
-            is_lit & (np.abs(points[:, TIME] - end) < 365 * DAY_S) for end in points[[0, -1], TIME]
-        )
-        measured = power[last].sum() / model[last].sum() / (power[first].sum() / model[first].sum())
-        records.append(
-            {
-                "array": name,
-                "measured_percent": 100 * float(measured),
-                "health_percent": 100 * float(np.nanmedian(found.healths[last])),
-                "loss_percent": 100 * float(np.median(found.loss[last])),
-            }
-        )
-    return records

@@ -93,7 +93,7 @@ static int32_t pvid_spread(const pvid_ageing *ageing)
     int32_t squares = pvid_max(pvid_at_most(pvid_signed(summed), PVID_BIT(26)), ageing->changes), root = 0;
     /* Student's t for few blocks. A day that is high by chance raises one change and lowers the next year's.
      */
-    squares = 4 * squares + squares * 16 / pvid_max((int32_t)ageing->blocks - 1, 1);
+    squares = 4 * squares + squares * 10 / pvid_max((int32_t)ageing->blocks - 1, 1);
     squares = squares / 2 + squares / 2 / pvid_max((ageing->days - PVID_YEAR / 2) / PVID_YEAR, 1);
     for (int bit = 14; bit >= 0; bit--) {
         const int32_t tried = (root | PVID_BIT(bit)) & INT16_MAX;

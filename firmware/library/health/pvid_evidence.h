@@ -103,10 +103,9 @@ void pvid_measure_share(pvid_health *health, int factor, int32_t measured, int32
  * now, over the datasheet's, since shade lowers its mean; `margin` widens its limit. */
 void pvid_judge_start(pvid_health *health, pvid_fault fault, int32_t volts_now, int32_t margin);
 
-/* Over the datasheet's: the baseline's voltage, its power, and the measured power. */
+/* Over the datasheet's: the baseline's voltage, and its power. */
 int32_t pvid_baseline_voltage(const pvid_health *health);
 int32_t pvid_baseline_power(const pvid_health *health);
-int32_t pvid_nameplate_power(const pvid_health *health);
 
 /* The share of the power that is missing, while a fault of the module stands. */
 int32_t pvid_loss(const pvid_health *health);

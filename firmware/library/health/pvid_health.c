@@ -178,11 +178,6 @@ int32_t pvid_baseline_power(const pvid_health *health)
     return pvid_product(pvid_share_of(health->shares[0].baseline), pvid_share_of(health->shares[1].baseline));
 }
 
-int32_t pvid_nameplate_power(const pvid_health *health)
-{
-    return pvid_product(pvid_measured_power(health), pvid_baseline_power(health));
-}
-
 void pvid_judge_start(pvid_health *health, pvid_fault fault, int32_t volts_now, int32_t margin)
 {
     /* The module was poor in its baseline, and is no better now. */
@@ -250,6 +245,7 @@ void pvid_complete_status(const pvid_health *health, pvid_module_status *status)
     } else if (has_voltage && has_current && !is_blind) {
         status->health_ppm =
             status->loss_ppm > 0 ? PVID_MILLION - status->loss_ppm : pvid_ppm_of(pvid_health_share(health));
-        status->nameplate_ppm = pvid_ppm_of(pvid_nameplate_power(health));
+        status->nameplate_ppm =
+            pvid_ppm_of(pvid_product(pvid_measured_power(health), pvid_baseline_power(health)));
     }
 }

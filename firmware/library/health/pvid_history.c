@@ -77,8 +77,9 @@ static void pvid_close_day(pvid_history *history)
     if (index != PVID_UNKNOWN) {
         pvid_add_index(&history->ageing, day, index,
                        (uint8_t)(today->sensors | 8 * (today->marks & PVID_MARK_BESIDE_NEIGHBOURS)));
-        if (usual != 0 &&
-            pvid_watch_recovery(&history->recoveries, day, usual, pvid_lit_energy(&history->shade))) {
+        const int32_t model = pvid_lit_energy(&history->shade);
+        pvid_follow_mean(&history->recoveries, pvid_mean_ratio(&history->shade), model);
+        if (usual != 0 && pvid_watch_recovery(&history->recoveries, day, usual, model)) {
             history->flags |= PVID_RECOVERED;
         }
     }
@@ -204,7 +205,8 @@ static void pvid_count_energy(pvid_history *history, const pvid_health *health, 
     pvid_add_to(&hour->gathered, energy);
     pvid_add_to(&hour->model, model);
     if (power < of_model * PVID_HISTORY_OUTAGE_SHARE >> 14 || pvid_stands(health, PVID_FAULT_NO_OUTPUT)) {
-        const int32_t present = pvid_over(&span, of_model * pvid_nameplate_power(health) >> 14);
+        const int32_t of_late = history->recoveries.mean > 0 ? history->recoveries.mean : usual;
+        const int32_t present = pvid_over(&span, of_model * of_late >> 14);
         pvid_charge(&history->episodes, PVID_FAULT_NO_OUTPUT, has_light ? pvid_max(present - energy, 0) : 0);
         return;
     }

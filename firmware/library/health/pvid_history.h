@@ -100,7 +100,7 @@ typedef struct {
     int16_t gain, clean, scatter;
     uint8_t count; /* of the levels since the last recovery */
     uint8_t steps; /* that the scatter is the mean of */
-    uint16_t spare;
+    int16_t mean;  /* of about the last week's energy over the model's, or 0 */
 } pvid_recoveries;
 
 typedef struct {

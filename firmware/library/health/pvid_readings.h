@@ -72,6 +72,8 @@ void pvid_add_hour(pvid_shade *shade, size_t hour, int32_t gathered, int32_t mod
 /* The model's energy in the hours that had some light. */
 int32_t pvid_lit_energy(const pvid_shade *shade);
 
+int32_t pvid_mean_ratio(const pvid_shade *shade);
+
 /* The ratio under which five eighths of today's light fell, so shade may have most of the rest; or 0. */
 int32_t pvid_usual_ratio(const pvid_shade *shade);
 
@@ -85,7 +87,10 @@ int32_t pvid_costly_hours(const pvid_shade *shade);
 
 /* ---- pvid_recoveries.c ---- */
 
-/* `energy` is the model's. Gives whether a recovery has been found. */
+/* In both, `energy` is the model's. */
+void pvid_follow_mean(pvid_recoveries *recoveries, int32_t ratio, int32_t energy);
+
+/* Gives whether a recovery has been found. */
 int pvid_watch_recovery(pvid_recoveries *recoveries, uint16_t day, int32_t level, int32_t energy);
 
 int32_t pvid_present_level(const pvid_recoveries *recoveries);

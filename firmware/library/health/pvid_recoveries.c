@@ -14,6 +14,12 @@ int32_t pvid_present_level(const pvid_recoveries *recoveries)
     return pvid_ranked(recoveries->levels, PVID_AFTER, PVID_AFTER / 2);
 }
 
+void pvid_follow_mean(pvid_recoveries *recoveries, int32_t ratio, int32_t energy)
+{
+    const int32_t weight = recoveries->mean != 0 ? pvid_at_most(energy >> 9, 256) : 1024;
+    recoveries->mean = (int16_t)pvid_limited(recoveries->mean + ((ratio - recoveries->mean) * weight >> 10));
+}
+
 static void pvid_add_level(pvid_recoveries *recoveries, uint16_t day, int32_t level)
 {
     if (recoveries->count != 0) {

@@ -23,6 +23,15 @@ int32_t pvid_lit_energy(const pvid_shade *shade)
     return pvid_weight_up_to(shade, INT16_MAX) << PVID_HISTORY_WEIGHT_BITS;
 }
 
+int32_t pvid_mean_ratio(const pvid_shade *shade)
+{
+    int32_t sum = 0;
+    for (int hour = 0; hour < 24; hour++) {
+        sum = pvid_plus(sum, (int32_t)shade->ratios[hour] * shade->weights[hour]);
+    }
+    return pvid_at_most(sum / pvid_max(pvid_weight_up_to(shade, INT16_MAX), 1), INT16_MAX);
+}
+
 int32_t pvid_usual_ratio(const pvid_shade *shade)
 {
     const int32_t whole = pvid_weight_up_to(shade, INT16_MAX);

@@ -216,9 +216,6 @@ class Health:
     def baseline_power(self) -> int:
         return _product(*map(self.baseline_share, FACTORS))
 
-    def nameplate_power(self) -> int:
-        return _product(self._measured_power(), self.baseline_power())
-
     def judge_start(self, fault: Fault, volts_now: int, margin: int) -> None:
         """Vote on whether the module was poor in its baseline, and is no better now."""
         voltage = self.shares[OF_VOLTAGE]
@@ -250,7 +247,7 @@ class Health:
             health_ppm = nameplate_ppm = 0
         elif has_voltage and has_current and not is_blind:
             health_ppm = MILLION - loss_ppm if loss_ppm else ppm_of(self._health())
-            nameplate_ppm = ppm_of(self.nameplate_power())
+            nameplate_ppm = ppm_of(_product(self._measured_power(), self.baseline_power()))
         judgeable = 0 if is_blind else judgeable_with(has_voltage, has_current)
         return ModuleStatus(
             verdict, Verdict(verdict).is_problem, judgeable, health_ppm, loss_ppm, nameplate_ppm

@@ -90,7 +90,7 @@ class Ageing:
         """Twice the ranks from the median to either end of the interval."""
         squares = max(self.block_squares + self.block_sum**2, self.changes)
         # Student's t for few blocks. A day that is high by chance raises one change and lowers the next year's.
-        squares = 4 * squares + squares * 16 // max(self.blocks - 1, 1)
+        squares = 4 * squares + squares * 10 // max(self.blocks - 1, 1)
         return math.isqrt(squares // 2 + squares // 2 // max((self.days - YEAR // 2) // YEAR, 1))
 
     def rate(self) -> tuple[int, int, int]:

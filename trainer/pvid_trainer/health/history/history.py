@@ -139,6 +139,7 @@ class History:
         if today.index != UNKNOWN:
             self.ageing.add_day(day, today.index, sensors)
             model = sum(self.shade.weights) << limits.WEIGHT_BITS
+            self.recoveries.follow_mean(self.shade.mean_ratio(), model)
             if usual and self.recoveries.add_day(day, usual, model):
                 self.flags |= _RECOVERED
         self.yesterday, self.today, self.shade.weights = today, Day(), [0] * 24
@@ -210,7 +211,7 @@ class History:
             return
         hour.gathered, hour.model = plus(hour.gathered, energy), plus(hour.model, model)
         if reading.power < reading.model * limits.OUTAGE_SHARE >> 14 or health.stands(Fault.NO_OUTPUT):
-            present = over_time(reading.model * health.nameplate_power() >> 14)
+            present = over_time(reading.model * (self.recoveries.mean or usual) >> 14)
             self.episodes.charge(Fault.NO_OUTPUT, max(present - energy, 0) * has_light)
             return
         loss = health.loss()

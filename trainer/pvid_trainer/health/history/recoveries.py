@@ -25,11 +25,16 @@ class Recoveries:
     """Of the levels since the last recovery."""
     steps: int = stored("B")
     """That the scatter is the mean of."""
-    spare: int = stored("H")
+    mean: int = stored("h")
+    """Of about the last week's energy over the model's, shade and all; or 0. It prices an outage."""
 
     @property
     def level(self) -> int:
         return sorted(self.levels[:_AFTER])[_AFTER // 2]
+
+    def follow_mean(self, ratio: int, energy: int) -> None:
+        weight = min(energy >> 9, 256) if self.mean else 1024
+        self.mean += (ratio - self.mean) * weight >> 10
 
     def add_day(self, day: int, level: int, energy: int) -> bool:
         """``energy`` is the model's. Gives whether a recovery has been found."""

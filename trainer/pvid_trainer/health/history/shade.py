@@ -26,6 +26,10 @@ class Shade:
             weight * (weight >= limits.LEAST_WEIGHT),
         )
 
+    def mean_ratio(self) -> int:
+        pairs = zip(self.ratios, self.weights, strict=True)
+        return sum(ratio * weight for ratio, weight in pairs) // max(sum(self.weights), 1)
+
     def usual_ratio(self) -> int:
         """That under which five eighths of today's light fell, so shade may have most of the rest; or 0."""
         hours = [(ratio, weight) for ratio, weight in zip(self.ratios, self.weights, strict=True) if weight]
