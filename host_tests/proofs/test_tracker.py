@@ -55,7 +55,7 @@ FAULTS = {
     "pvid_health.c": ("pvid_health.c", "count = pvid_at_most(count, PVID_MOST_COUNT);", ""),
     "pvid_days.c": ("pvid_days.c", "count >= PVID_HEALTH_DAY_VALUES", "count == PVID_HEALTH_DAY_VALUES"),
     "pvid_sensors.c": ("pvid_sensors.c", "pvid_at_most(watch->still_s, seen->patience_s)", "watch->still_s"),
-    "pvid_record.c": ("pvid_record.c", "k < bytes && k < format->bytes", "k < bytes"),
+    "pvid_record.c": ("pvid_record.c", "bytes < format->bytes ? bytes : format->bytes", "bytes"),
     "pvid_regression.c": (
         "pvid_regression.c",
         "pvid_q26_limited(regression->last_residual)",

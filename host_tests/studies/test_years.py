@@ -1,8 +1,11 @@
 """The studies of real arrays against the figures that they have to meet."""
 
+import numpy as np
 import pytest
 
-from pvid.studies import years
+from pvid.health.columns import hours_text
+from pvid.studies import history, years
+from pvid_trainer.health.history.entries import EPISODE_SHADE
 from support import DATA, needs_data
 
 pytestmark = [pytest.mark.slow, needs_data]
@@ -37,10 +40,29 @@ def test_a_clipping_inverter_is_no_fault():
     assert record["clipped_judged_percent"] <= 15
 
 
-def test_health_and_cost_are_near_the_measured_energy():
-    for record in years.loss(DATA):
+@pytest.mark.filterwarnings("ignore:RdTools is left out")
+def test_the_rate_is_near_rdtools_and_the_health_near_the_measured_energy():
+    """RdTools' rates are those that come with the data, since it is not installed for the tests."""
+    for record, rdtools in zip(history.ageing(DATA), (-0.18, -0.32, -1.73), strict=False):
+        assert record["rate"] == pytest.approx(rdtools, abs=0.15), record
+        assert record["low"] < rdtools < record["high"], record
         assert record["health_percent"] == pytest.approx(record["measured_percent"], abs=4), record
-        assert record["loss_percent"] in (0, pytest.approx(100 - record["health_percent"], abs=0.1)), record
+
+
+def test_shade_outages_and_faults_cost_what_they_took_and_nothing_else_is_blamed():
+    for record in history.losses(DATA):
+        assert record["found_kwh"] == pytest.approx(record["true_kwh"], rel=0.1), record
+        assert record.get("other_faults", 0) == 0, record
+
+
+def test_the_winter_mornings_of_array_3_are_shade():
+    _, sheet, points = years.array(DATA, "madrid_3", 4)
+    _, summary, entries = history.follow(
+        sheet, points[years.between(points, "2021-06-01", "2022-09-01")]
+    ).recorded
+    (shade,) = (entry for entry in entries if entry.verdict == EPISODE_SHADE and entry.energy > 50_000)
+    assert years.between(np.array([[0, 0, 0, 0, shade.start_s]]), "2021-08-01", "2021-11-01").all()
+    assert hours_text(summary.shaded_hours) == "8-11"
 
 
 def test_each_outage_is_named_on_its_first_sunny_day():

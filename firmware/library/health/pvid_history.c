@@ -76,7 +76,8 @@ static void pvid_close_day(pvid_history *history)
     }
     if (index != PVID_UNKNOWN) {
         pvid_add_index(&history->ageing, day, index,
-                       (uint8_t)(today->sensors | 8 * (today->marks & PVID_MARK_BESIDE_NEIGHBOURS)));
+                       (uint8_t)((today->sensors & PVID_DAY_WITH_TEMPERATURE) |
+                                 (today->marks & PVID_MARK_BESIDE_NEIGHBOURS)));
         const int32_t model = pvid_lit_energy(&history->shade);
         pvid_follow_mean(&history->recoveries, pvid_mean_ratio(&history->shade), model);
         if (usual != 0 && pvid_watch_recovery(&history->recoveries, day, usual, model)) {
@@ -126,8 +127,8 @@ static uint32_t pvid_read_clock(pvid_history *history, uint32_t time_s, int32_t 
     return time_s != 0 ? time_s : 1;
 }
 
-/* Gives the seconds for which a reading at this time stands. */
-static int32_t pvid_move_on(pvid_history *history, uint32_t time_s)
+/* Gives whether time has passed. `counted_s` is then that for which a reading at this time stands. */
+static int pvid_move_on(pvid_history *history, uint32_t time_s)
 {
     const uint32_t last_s = history->today.last_s;
     if (last_s == 0) {
@@ -154,7 +155,7 @@ static int32_t pvid_move_on(pvid_history *history, uint32_t time_s)
         history->counted_s = (uint16_t)step_s;
     }
     history->step_s = (uint16_t)step_s;
-    return pvid_min(history->counted_s, PVID_HISTORY_LONGEST_STEP_S);
+    return 1;
 }
 
 /* ---- Energy ---- */
@@ -163,10 +164,20 @@ typedef struct {
     int32_t into_hour_s, seconds;
 } pvid_span;
 
+static int32_t pvid_held(int32_t power)
+{
+    return pvid_at_most(power, PVID_HISTORY_MOST_POWER);
+}
+
+static int pvid_is_out(const pvid_reading *reading)
+{
+    return pvid_held(reading->power) < pvid_held(reading->model) * PVID_HISTORY_OUTAGE_SHARE >> 14;
+}
+
 /* Rounded so that the errors of short steps cancel. */
 static int32_t pvid_over(const pvid_span *span, int32_t power)
 {
-    power = pvid_at_most(power, PVID_HISTORY_MOST_POWER);
+    power = pvid_held(power);
     return power * (span->into_hour_s + span->seconds) / 3600 - power * span->into_hour_s / 3600;
 }
 
@@ -176,15 +187,14 @@ static int pvid_is_at_maximum(int outcome)
            outcome != PVID_OUTCOME_HIGH_VOLTAGE;
 }
 
-static void pvid_count_energy(pvid_history *history, const pvid_health *health, const pvid_reading *reading,
-                              int32_t seconds)
+static void pvid_count_energy(pvid_history *history, const pvid_health *health, const pvid_reading *reading)
 {
+    const int32_t seconds = pvid_min(history->counted_s, PVID_HISTORY_LONGEST_STEP_S);
     pvid_day *today = &history->today;
     pvid_hour *hour = &history->hour;
     const pvid_span span = {(int32_t)(today->last_s % PVID_HOUR_S), seconds};
     const int has_light = reading->light != PVID_UNKNOWN;
-    const int32_t power = pvid_at_most(reading->power, PVID_HISTORY_MOST_POWER),
-                  of_model = pvid_at_most(reading->model, PVID_HISTORY_MOST_POWER);
+    const int32_t power = pvid_held(reading->power), of_model = pvid_held(reading->model);
     const int32_t usual = health->faults & PVID_POOR_FROM_THE_START ? PVID_Q14
                           : has_light                               ? pvid_baseline_power(health)
                                                                     : pvid_baseline_voltage(health);
@@ -204,7 +214,7 @@ static void pvid_count_energy(pvid_history *history, const pvid_health *health, 
     }
     pvid_add_to(&hour->gathered, energy);
     pvid_add_to(&hour->model, model);
-    if (power < of_model * PVID_HISTORY_OUTAGE_SHARE >> 14 || pvid_stands(health, PVID_FAULT_NO_OUTPUT)) {
+    if (pvid_is_out(reading) || pvid_stands(health, PVID_FAULT_NO_OUTPUT)) {
         const int32_t of_late = history->recoveries.mean > 0 ? history->recoveries.mean : usual;
         const int32_t present = pvid_over(&span, of_model * of_late >> 14);
         pvid_charge(&history->episodes, PVID_FAULT_NO_OUTPUT, has_light ? pvid_max(present - energy, 0) : 0);
@@ -213,11 +223,18 @@ static void pvid_count_energy(pvid_history *history, const pvid_health *health, 
     const int32_t loss = pvid_loss(health);
     pvid_charge_loss(&history->episodes, health,
                      pvid_over(&span, power * loss / pvid_max(PVID_Q14 - loss, 1)), expected - energy);
+}
+
+/* Readings that are too far apart to give an energy, such as one sweep a day, still give an index. */
+static void pvid_add_to_index(pvid_history *history, const pvid_health *health, const pvid_reading *reading)
+{
+    pvid_day *today = &history->today;
+    const int32_t weight = pvid_min(history->step_s, 3600);
     const int needs_temperature =
         health->sensors[1].is_fitted || history->marks & PVID_MARK_BESIDE_NEIGHBOURS;
-    if (reading->light >= PVID_HISTORY_INDEX_LIGHT && (reading->has_temperature || !needs_temperature)) {
-        pvid_add_to(&today->index_energy, energy);
-        pvid_add_to(&today->index_model, model);
+    if (reading->has_temperature || !needs_temperature) {
+        pvid_add_to(&today->index_energy, pvid_held(reading->power) * weight / 64);
+        pvid_add_to(&today->index_model, pvid_held(reading->model) * weight / 64);
         today->sensors |= reading->has_temperature ? PVID_DAY_WITH_TEMPERATURE : 0;
     }
 }
@@ -231,7 +248,7 @@ void pvid_add_reading(pvid_history *history, pvid_health *health, const pvid_rea
     history->flags &= PVID_HAS_HAD_LIGHT;
     history->episodes.ended = 0;
     const uint32_t time_s = pvid_read_clock(history, reading->time_s, reading->marks);
-    const int32_t seconds = pvid_move_on(history, time_s);
+    const int has_passed = pvid_move_on(history, time_s);
     if (history->flags & PVID_ENDED_DAY) {
         health->has_learned = 1;
     }
@@ -244,7 +261,14 @@ void pvid_add_reading(pvid_history *history, pvid_health *health, const pvid_rea
     }
     pvid_follow_faults(&history->episodes, health, time_s, history->marks & PVID_MARK_UNSURE_TIME,
                        reading->light);
-    if (reading->power != PVID_UNKNOWN && seconds != 0) {
-        pvid_count_energy(history, health, reading, seconds);
+    if (reading->power == PVID_UNKNOWN || !has_passed) {
+        return;
+    }
+    if (history->counted_s != 0) {
+        pvid_count_energy(history, health, reading);
+    }
+    if (reading->light >= PVID_HISTORY_INDEX_LIGHT && pvid_is_at_maximum(history->outcome) &&
+        !pvid_is_out(reading)) {
+        pvid_add_to_index(history, health, reading);
     }
 }

@@ -20,7 +20,7 @@ static void pvid_day_entry(const pvid_history *history, const pvid_day *day, uns
         (uint16_t)(day->verdict & PVID_ALL_FAULTS ? day->verdict & PVID_ALL_FAULTS : day->verdict);
     entry->start_s = day->last_s / PVID_DAY_S * PVID_DAY_S;
     entry->end_s = day->last_s;
-    entry->energy = day->sensors ? day->energy : PVID_UNKNOWN;
+    entry->energy = day->sensors & PVID_DAY_READ ? day->energy : PVID_UNKNOWN;
     entry->expected =
         day->sensors & PVID_DAY_LIT && day->unlit <= day->energy / 8 ? day->expected : PVID_UNKNOWN;
     entry->share_ppm = index == PVID_UNKNOWN ? PVID_UNKNOWN : pvid_ppm_of(index);

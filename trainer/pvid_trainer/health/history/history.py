@@ -49,6 +49,10 @@ class Reading(NamedTuple):
     light: int = UNKNOWN
     has_temperature: bool = False
 
+    @property
+    def is_out(self) -> bool:
+        return self.power < self.model * limits.OUTAGE_SHARE >> 14
+
 
 @dataclass
 class Day:
@@ -133,7 +137,7 @@ class History:
 
     def _end_day(self) -> None:
         today, usual = self.today, self.shade.usual_ratio()
-        day, sensors = today.last_s // DAY_S, today.sensors | 8 * (today.marks & _NEIGHBOURS)
+        day, sensors = today.last_s // DAY_S, today.sensors & 4 | today.marks & _NEIGHBOURS
         if usual and not today.verdict & Verdict.NO_OUTPUT.value:
             self._follow_shade(usual)
         if today.index != UNKNOWN:
@@ -166,13 +170,13 @@ class History:
         self.marks |= _UNSURE * (self.offset_s != 0 and not marks & _NO_TIME)
         return max((time_s + self.offset_s) % 2**32, 1)
 
-    def _pass_time(self, time_s: int) -> int:
-        """Gives the seconds for which a reading at this time stands."""
+    def _pass_time(self, time_s: int) -> bool:
+        """Gives whether time has passed. ``counted_s`` is then that for which a reading at this time stands."""
         last_s = self.today.last_s
         if not last_s:
             self.first_s = time_s
         if not last_s or self.marks & _NO_TIME:
-            return 0
+            return False
         if time_s // HOUR_S != last_s // HOUR_S:
             self._end_hour()
         if time_s // DAY_S != last_s // DAY_S:
@@ -180,23 +184,22 @@ class History:
         if last_s < FIRST_DATE_S <= time_s:
             self._move_times(time_s - last_s)
         if time_s <= last_s:
-            return 0
+            return False
         step_s = min(time_s - last_s, 2**16 - 1)
         if step_s <= min(max(2 * self.step_s, limits.SHORT_STEP_S), limits.LONGEST_STEP_S):
             self.counted_s = step_s
         self.step_s = step_s
-        return self.counted_s
+        return True
 
-    def _add_energy(self, health: Health, reading: Reading, seconds: int) -> None:
+    def _add_energy(self, health: Health, reading: Reading) -> None:
         today, hour, has_light = self.today, self.hour, reading.light != UNKNOWN
-        into_hour = today.last_s % HOUR_S
+        into_hour, seconds = today.last_s % HOUR_S, self.counted_s
 
         def over_time(power: int) -> int:
             """Rounded so that the errors of short steps cancel."""
             power = _held(power)
             return power * (into_hour + seconds) // HOUR_S - power * into_hour // HOUR_S
 
-        reading = reading._replace(power=_held(reading.power), model=_held(reading.model))
         usual = health.baseline_power() if has_light else health.baseline_share(OF_VOLTAGE)
         energy, model = over_time(reading.power), over_time(reading.model)
         expected = over_time(reading.model * (Q14 if health.faults & POOR_FROM_THE_START else usual) >> 14)
@@ -210,7 +213,7 @@ class History:
         if self.outcome in _NOT_AT_MAXIMUM:
             return
         hour.gathered, hour.model = plus(hour.gathered, energy), plus(hour.model, model)
-        if reading.power < reading.model * limits.OUTAGE_SHARE >> 14 or health.stands(Fault.NO_OUTPUT):
+        if reading.is_out or health.stands(Fault.NO_OUTPUT):
             present = over_time(reading.model * (self.recoveries.mean or usual) >> 14)
             self.episodes.charge(Fault.NO_OUTPUT, max(present - energy, 0) * has_light)
             return
@@ -218,12 +221,14 @@ class History:
         self.episodes.charge_loss(
             health, over_time(reading.power * loss // max(Q14 - loss, 1)), expected - energy
         )
+
+    def _add_to_index(self, health: Health, reading: Reading) -> None:
+        """Readings that are too far apart to give an energy, such as one sweep a day, still give an index."""
+        today, weight = self.today, min(self.step_s, HOUR_S)
         needs_temperature = health.sensors[1].is_fitted or self.marks & _NEIGHBOURS
-        if reading.light >= limits.INDEX_LIGHT and (reading.has_temperature or not needs_temperature):
-            today.index_energy, today.index_model = (
-                plus(today.index_energy, energy),
-                plus(today.index_model, model),
-            )
+        if reading.has_temperature or not needs_temperature:
+            today.index_energy = plus(today.index_energy, reading.power * weight // 64)
+            today.index_model = plus(today.index_model, reading.model * weight // 64)
             today.sensors |= 4 * reading.has_temperature
 
     def add(self, health: Health, reading: Reading) -> None:
@@ -231,7 +236,7 @@ class History:
             self.hours = [0] * 24
         self.flags, self.episodes.ended = self.flags & _HAS_HAD_LIGHT, 0
         time_s = self._read_clock(reading.time_s, reading.marks)
-        seconds, today = self._pass_time(time_s), self.today
+        has_passed, today = self._pass_time(time_s), self.today
         if self.flags & _ENDED_DAY:
             health.has_learned = True
         self.scale_mw, today.last_s, today.marks = reading.scale_mw, time_s, today.marks | self.marks
@@ -239,8 +244,16 @@ class History:
         if reading.outcome != Outcome.TOO_SOON:
             self.outcome = reading.outcome & 0xFF
         self.episodes.follow_faults(health, time_s, self.marks & _UNSURE != 0, reading.light)
-        if reading.power != UNKNOWN and seconds:
-            self._add_energy(health, reading, seconds)
+        if reading.power != UNKNOWN and has_passed:
+            reading = reading._replace(power=_held(reading.power), model=_held(reading.model))
+            if self.counted_s:
+                self._add_energy(health, reading)
+            if (
+                reading.light >= limits.INDEX_LIGHT
+                and self.outcome not in _NOT_AT_MAXIMUM
+                and not reading.is_out
+            ):
+                self._add_to_index(health, reading)
 
     def _day_entry(self, day: Day, marks: int, hours: list[int]) -> Entry:
         has_expected = day.sensors & 2 and day.unlit <= day.energy // 8
@@ -251,7 +264,7 @@ class History:
             day.last_s // DAY_S * DAY_S,
             day.last_s,
             self.scale_mw,
-            day.energy if day.sensors else UNKNOWN,
+            day.energy if day.sensors & 1 else UNKNOWN,
             day.expected if has_expected else UNKNOWN,
             UNKNOWN if day.index == UNKNOWN else ppm_of(day.index),
             bytes(hours),

@@ -15,7 +15,7 @@ LONGEST_STEP_S = 7200  # nor is twice the step before, up to this
 # A day's index: its energy over the datasheet model's.
 INDEX_LIGHT = percent(20)
 OUTAGE_SHARE = percent(10)  # of the model's power; a reading with less is left out
-LEAST_INDEX_ENERGY = percent(40)  # the model's; about half an hour of full sun
+LEAST_INDEX_ENERGY = percent(40) * 3600 // 64  # the model's, in units of 64 s: half an hour of full sun
 
 # Ageing. A year of indexes is kept in a byte each.
 LEAST_INDEX, INDEX_STEP = percent(35), 64
