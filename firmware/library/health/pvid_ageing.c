@@ -21,9 +21,9 @@ static int32_t pvid_quantile(const pvid_ageing *ageing, int32_t half_ranks, int3
         if (half_ranks <= 2 * count && count != 0) {
             const int32_t edge = pvid_edge(bin), width = pvid_clamp(pvid_edge(bin + 1) - edge, 0, 1024);
             *doubt = pvid_min(2 * width * count / pvid_max(ageing->changes, 1), 2 * width);
-            return 4 * edge + pvid_min(2 * width * pvid_max(half_ranks, 0) / count, 4 * width);
+            return 4 * edge + pvid_min(2 * width * half_ranks / count, 4 * width);
         }
-        half_ranks -= 2 * count;
+        half_ranks = pvid_max(half_ranks - 2 * count, 0);
     }
     return *doubt = 0;
 }

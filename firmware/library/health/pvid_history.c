@@ -75,7 +75,7 @@ static void pvid_close_day(pvid_history *history)
         pvid_follow_shade(history, usual);
     }
     if (index != PVID_UNKNOWN) {
-        pvid_add_index(&history->ageing, day, index,
+        pvid_add_index(&history->ageing, day, pvid_max(index, 0),
                        (uint8_t)((today->sensors & PVID_DAY_WITH_TEMPERATURE) |
                                  (today->marks & PVID_MARK_BESIDE_NEIGHBOURS)));
         const int32_t model = pvid_lit_energy(&history->shade);

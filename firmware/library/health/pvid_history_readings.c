@@ -24,14 +24,15 @@ static void pvid_find_powers(pvid_reading *reading, const pvid_service_model *mo
         return;
     }
     const int32_t suns =
-        has_light ? pvid_clamp(light, 0, PVID_SERVICE_MAX_LIGHT) : pvid_q26_div(i, PVID_SERVICE_USUAL_IMP);
+        pvid_clamp(has_light ? light : pvid_q26_div(i, PVID_SERVICE_USUAL_IMP), 0, PVID_SERVICE_MAX_LIGHT);
     reading->power = pvid_q14_of(pvid_q26_mul(v, i));
     reading->light = has_light ? pvid_q14_of(suns) : PVID_UNKNOWN;
     reading->has_temperature = temperature != PVID_UNKNOWN;
     if (suns >= PVID_SERVICE_LEAST_OUTPUT / 4) {
-        const int32_t cells = reading->has_temperature
-                                  ? pvid_clamp(temperature, PVID_UNIT / 2, 2 * PVID_UNIT)
-                                  : PVID_SERVICE_USUAL_AIR + pvid_q26_mul(PVID_SERVICE_HEATING, suns);
+        const int32_t cells =
+            reading->has_temperature
+                ? pvid_clamp(temperature, PVID_SERVICE_MIN_TEMPERATURE, PVID_SERVICE_MAX_TEMPERATURE)
+                : PVID_SERVICE_USUAL_AIR + pvid_q26_mul(PVID_SERVICE_HEATING, suns);
         pvid_maximum at;
         pvid_find_maximum(model, cells, i, has_light ? suns : PVID_UNKNOWN, &at);
         reading->model = pvid_clamp(pvid_q14_of(pvid_q26_mul(at.v, at.i)), 0, PVID_HISTORY_MOST_POWER);

@@ -23,8 +23,10 @@ def _with_powers(reading: Reading, ops: Arithmetic, model: ServiceModel, sample:
     if v is None or i is None or v > service.MAX_VOLTAGE or i > service.MAX_CURRENT:
         return reading
     v, i = max(v, 0.0), max(i, 0.0)
-    suns = ops.div(i, service.USUAL_IMP) if light is None else min(max(light, 0.0), service.MAX_LIGHT)
-    cells = service.USUAL_AIR + ops.mul(service.HEATING, suns) if temperature is None else temperature
+    suns = min(max(ops.div(i, service.USUAL_IMP) if light is None else light, 0.0), service.MAX_LIGHT)
+    cells = service.USUAL_AIR + ops.mul(service.HEATING, suns)
+    if temperature is not None:
+        cells = min(max(temperature, service.MIN_TEMPERATURE), service.MAX_TEMPERATURE)
     of_model = 0.0
     if suns >= service.LEAST_OUTPUT / 4:
         at = maximum(ops, model, cells, i, None if light is None else suns)
