@@ -19,7 +19,7 @@ from pvid_trainer.support.errors import PvidError
 if TYPE_CHECKING:
     from pvid.readers.curves import Curves
     from pvid.readers.datasheets import Modules
-    from pvid.readers.logs import Log
+    from pvid.readers.logs import Log, Stream
     from pvid.readers.logs.conditions import Readings
     from pvid.readers.text.columns import Column
 
@@ -178,10 +178,15 @@ class Files:
 
         return self._counted(conditions.from_file(self.source(path), columns))
 
-    def log(self, path: Path, tracking_when: tuple[str, ...]) -> "Log":
-        from pvid.readers import logs
+    def stream(self, paths: Iterable[Path], tracking_when: tuple[str, ...]) -> "Stream":
+        from pvid.readers.logs import Stream
 
-        return self._counted(logs.from_file(self.source(path), tracking_when))
+        return self._counted(Stream(map(self.source, paths), tracking_when))
+
+    def log(self, path: Path, tracking_when: tuple[str, ...]) -> "Log":
+        from pvid.readers.logs import joined
+
+        return joined(self.stream([path], tracking_when))
 
 
 def _reported(read: _Read) -> _Read:

@@ -2,21 +2,18 @@
 
 import gzip
 import io
-import re
-import sys
-import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 
 from pvid.readers.text.source import MAX_BYTES, Source
 from pvid.readers.text.table import RawTable
 
-PIECE_BYTES = 2**24
+PIECE_BYTES = 2**22
 _Read = TypeVar("_Read")
 
 
@@ -34,11 +31,10 @@ class _Piece(Source):
         return super().locate(cause, line and line + self.lines_left_out)
 
 
-def _blocks(source: Source) -> Iterator[bytes]:
+def _blocks(source: Source, raw: BinaryIO) -> Iterator[bytes]:
     """Blocks that end at a line end, and outside quotes unless a quote is never closed."""
     try:
         with ExitStack() as stack:
-            raw = sys.stdin.buffer if str(source.path) == "-" else stack.enter_context(source.path.open("rb"))
             stream: io.BufferedIOBase = io.BufferedReader(raw)  # type: ignore[type-var]
             stack.callback(stream.detach)
             if stream.peek(2).startswith(b"\x1f\x8b"):  # type: ignore[attr-defined]
@@ -71,10 +67,10 @@ def _has_plain_lines(block: bytes) -> bool:
 
 
 def read(
-    source: Source, reader: Callable[[Source], tuple[RawTable, _Read]]
+    source: Source, raw: BinaryIO, reader: Callable[[Source], tuple[RawTable, _Read]]
 ) -> Iterator[tuple[_Read, dict[int, str]]]:
-    """What ``reader`` makes of each piece, and its table's faults. A warning is given once, whatever its numbers."""
-    blocks = _blocks(source)
+    """What ``reader`` makes of each piece, and its table's faults."""
+    blocks = _blocks(source, raw)
     first = next(blocks, b"")
     if not _has_plain_lines(first):
         for block in blocks:
@@ -83,20 +79,14 @@ def read(
                 raise source.error(
                     f"it is over the limit of {MAX_BYTES >> 20} MiB, which only CSV in UTF-8 may pass"
                 )
-    header, lines, said = b"", 0, set[str]()
+    header, lines = b"", 0
     for block in chain([first], blocks):
         if header and not block.strip():
             lines += block.count(b"\n")
             continue
         left_out = lines - header.count(b"\n")
         piece = _Piece(source.path, source.encoding, source.decimal, source.naming, header + block, left_out)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            table, found = reader(piece)
-        kinds = {re.sub(r"[\d.,]+", "", str(warning.message)): warning for warning in caught}
-        for kind in (kind for kind in kinds if kind not in said):
-            warnings.warn(kinds[kind].message, stacklevel=2)
-        said |= kinds.keys()
+        table, found = reader(piece)
         if not lines:
             header = b"".join(line + b"\n" for line in block.split(b"\n", table.lines[0] - 1)[:-1])
         yield (
