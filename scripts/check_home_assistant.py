@@ -31,9 +31,9 @@ async def as_home_assistant(folder: Path, port: int, watch_pid: int) -> None:
     handler = logging.Handler(logging.WARNING)
     handler.emit = complaints.append
     # Old releases set up every MQTT platform, and these two need the web server and packages that are left out.
-    handler.addFilter(
-        lambda record: not re.search(r"for 'camera'|of component (camera|image)", record.getMessage())
-    )
+    # They also warn of a timestamp that is null, and then show it as unknown.
+    expected = r"for 'camera'|of component (camera|image)|Invalid state message .*\"since\": null"
+    handler.addFilter(lambda record: not re.search(expected, record.getMessage()))
     logging.getLogger().addHandler(handler)
 
     (folder / "configuration.yaml").touch()
@@ -59,7 +59,7 @@ async def as_home_assistant(folder: Path, port: int, watch_pid: int) -> None:
     try:
         flow = await hass.config_entries.flow.async_init("mqtt", context={"source": "user"})
         await hass.config_entries.flow.async_configure(flow["flow_id"], {"broker": "127.0.0.1", "port": port})
-        await until(lambda: len(states()) == 60 and states()["sensor.roof_4_power"][0].isdigit())
+        await until(lambda: len(states()) == 86 and states()["sensor.roof_4_power"][0].isdigit())
         await asyncio.sleep(2)
         found = states()
         assert [found[f"binary_sensor.roof_{n}_problem"] for n in "1234"] == ["off", "off", "on", "off"], (
@@ -71,19 +71,39 @@ async def as_home_assistant(folder: Path, port: int, watch_pid: int) -> None:
         silent = [found[f"sensor.silent_{name}"] for name in ("verdict", "health", "power")]
         assert silent == ["learning", "unknown", "unavailable"], found
         assert found["sensor.roof_1_cannot_judge"] == "nothing", found
-        assert found["sensor.roof_1_shaded_hours_in_utc"] == "no shade", found
+        assert found["sensor.roof_1_shaded_hours_in_standard_time"] == "no shade", found
+        assert found["sensor.roof_3_verdict_since"].startswith("2024-06-15T"), found
+        assert 0.2 < float(found["sensor.roof_3_energy_lost"]) < 1, found
+        assert float(found["sensor.roof_1_energy_lost"]) == 0, found
+        rate = hass.states.get("sensor.roof_3_ageing_rate_beside_its_neighbours")
+        assert (rate.state, rate.attributes["rate_low"], rate.attributes["rate_is_relative"]) == (
+            "unknown",
+            None,
+            True,
+        )
+        roof = hass.states.get("sensor.pvid_panels_with_a_problem")
+        assert (roof.state, roof.attributes["with_a_problem"]) == ("1", ["Roof 3"])
         assert 80 < float(found["sensor.roof_3_share_of_nameplate"]) < 90, found
-        for name in ("share_of_nameplate", "shade_loss", "shaded_hours_in_utc"):
+        for name in (
+            "share_of_nameplate",
+            "shade_loss",
+            "shaded_hours_in_standard_time",
+            "verdict_since",
+            "energy_lost",
+            "ageing_rate",
+            "loss_since_the_last_recovery",
+            "energy_lost_since_the_last_recovery",
+        ):
             assert found[f"sensor.silent_{name}"] == "unknown", found
         assert found["sensor.silent_cannot_judge"] == "series_resistance+low_current", found
         assert hass.states.get("sensor.roof_3_verdict").attributes["unlike_neighbours"] is False
         assert "reason" in hass.states.get("sensor.roof_3_last_reading").attributes
-        assert len(device_registry.async_get(hass).devices) == 5
+        assert len(device_registry.async_get(hass).devices) == 6
         os.kill(watch_pid, signal.SIGKILL)
         await until(lambda: set(states().values()) == {"unavailable"})
         assert not complaints, [complaint.getMessage() for complaint in complaints]
         print(
-            f"Home Assistant {const.__version__}: 5 devices, 60 entities, the last will, and no warning or error"
+            f"Home Assistant {const.__version__}: 6 devices, 86 entities, the last will, and no other warning or error"
         )
     finally:
         await hass.async_stop(force=True)
@@ -100,7 +120,7 @@ def main(python: str) -> int:
         rig.connect()
         watch = rig.start_watch()
         rig.wait_until("online")
-        bursts = list(roof(3, 600, bad_from_day=2))
+        bursts = list(roof(7, 600, bad_from_day=6))
         for time_s, points in bursts:
             points[1::2, 0] = points[::2, 0]
             rig.send(opendtu(SERIAL, time_s, points))

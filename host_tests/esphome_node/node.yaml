@@ -15,6 +15,9 @@ logger:
 external_components:
   - source: components
 
+time:
+  - {platform: host, id: wall, timezone: America/New_York}
+
 globals:
   - {id: seconds, type: uint32_t}
 
@@ -24,10 +27,10 @@ api:
   batch_delay: 0ms
   actions:
     - action: read
-      variables: {time: int, names: "string[]", values: "float[]"}
+      variables: {at: int, names: "string[]", values: "float[]"}
       then:
         - lambda: |-
-            id(seconds) = time;
+            id(seconds) = at;
             for (size_t k = 0; k < names.size(); k++) {
               if (names[k] == "full") id(full).publish_state(values[k] != 0);
               for (auto *each : App.get_sensors()) {
@@ -43,6 +46,9 @@ api:
         - component.update: common
         - component.update: lenient
         - component.update: yard
+    - action: update_aged
+      then:
+        - component.update: old
     - action: sweep
       variables: {v: "float[]", i: "float[]"}
       then:
@@ -81,6 +87,7 @@ sensor:
 
 pvid:
   - id: alone
+    problems: {name: alone problems}
     datasheet: !include datasheets/sandia.yaml
     update_interval: never
     clock: !lambda return id(seconds);
@@ -109,6 +116,7 @@ pvid:
         verdict: {name: both verdict}
         power_loss: {name: both power loss}
         cannot_judge: {name: both cannot judge}
+        since: {name: both verdict since}
       - {id: traced, name: traced, irradiance: sun, temperature: celsius}
   - id: roof
     datasheet: !include datasheets/sandia.yaml
@@ -127,6 +135,7 @@ pvid:
       - id: two_by_four
         verdict: {name: eight verdict}
         expected_power: {name: eight expected power}
+        energy_lost: {name: eight energy lost}
         series: 2
         parallel: 4
         voltage: millivolts
@@ -145,7 +154,28 @@ pvid:
         temperature: celsius
         irradiance: sun
         verdict: {name: dusty verdict}
+  - id: old
+    datasheet: !include datasheets/shared.yaml
+    update_interval: never
+    clock: !lambda return id(seconds);
+    modules:
+      - id: aged
+        voltage: volts
+        current: amperes
+        temperature: celsius
+        irradiance: sun
+        since: {name: aged verdict since}
+        energy_lost: {name: aged energy lost}
+        shade_loss: {name: aged shade loss}
+        shade_hours: {name: aged shaded hours in standard time}
+        rate: {name: aged ageing rate}
+        rate_low: {name: aged lower bound of the ageing rate}
+        rate_high: {name: aged upper bound of the ageing rate}
+        last_recovery: {name: aged last recovery}
+        soiling_loss: {name: aged loss since the last recovery}
+        soiling_energy: {name: aged energy lost since the last recovery}
   - id: yard
+    problems: {name: yard problems}
     datasheet: !include datasheets/shared.yaml
     update_interval: never
     clock: !lambda return id(seconds);
@@ -155,6 +185,7 @@ pvid:
       - {id: weak, voltage: volts, current: weak_i, verdict: {name: weak verdict}, unlike_neighbours: {name: weak unlike}}
       - {id: east, voltage: volts, current: east_i, verdict: {name: east verdict}, unlike_neighbours: {name: east unlike}}
   - id: timed
+    time_id: wall
     datasheet: !include datasheets/sandia.yaml
     update_interval: 200ms
     modules:

@@ -95,12 +95,15 @@ def test_a_sensors_fault_stands_until_that_sensor_is_removed(program, tmp_path, 
 def test_an_esp32_has_a_record_in_one_piece_and_refuses_a_damaged_one(program, tmp_path):
     boot = program("ESP32"), tmp_path, 0, IRRADIANCE | TEMPERATURE
     run(*boot, *MEMORIES)
-    track, judge = (tmp_path / str(preference_key(f"pvid {kind} 2 roof 0")) for kind in ("tracker", "judge"))
-    assert set(tmp_path.iterdir()) == {track, judge}
-    damaged = bytearray(track.read_bytes())
-    damaged[-1] ^= 1
-    track.write_bytes(damaged)
+    keys = (preference_key(f"pvid {kind} 2 roof 0") for kind in ("tracker", "judge", "history"))
+    track, judge, history = (tmp_path / str(key) for key in keys)
+    assert set(tmp_path.iterdir()) == {track, judge, history}
+    for path in (track, history):
+        damaged = bytearray(path.read_bytes())
+        damaged[-1] ^= 1
+        path.write_bytes(damaged)
     assert run(*boot).splitlines() == [
         "roof (in service) learns anew, since its stored state is refused: damaged",
         f"{LEARNING.value} {FAULTY.value}",
+        "roof (history) learns anew, since its stored state is refused: damaged",
     ]

@@ -46,6 +46,9 @@ def test_every_example_is_valid_and_gives_code_for_its_chip(folder):
         assert "{33200000, 8580000, 26600000, 7900000," in (source / "main.cpp").read_text(encoding="utf-8")
         assert (source / "esphome/components/pvid/pvid_track.c").exists()
         chips |= set(re.findall(r'ESPHOME_VARIANT "(.*)"', (source / "esphome/core/defines.h").read_text()))
+        code = (source / "main.cpp").read_text(encoding="utf-8")
+        assert "->set_time(" in code and "ageing rate" in code
+        assert ("ageing rate beside its neighbours" in code) == (example.stem == "pvid-array")
     assert chips == {"ESP32", "ESP32-C3"}
 
 
@@ -106,10 +109,23 @@ def test_an_older_esphome_is_told_the_least_version(folder):
 )
 def test_an_esp8266_is_accepted_and_told_what_it_cannot_store(folder, from_flash, lost):
     said = configure(
-        folder, [({}, {})] * 2, {"esp8266": {"board": "d1_mini", "restore_from_flash": from_flash}}
+        folder,
+        [({}, {"name": "p0"}), ({}, {})],
+        {"esp8266": {"board": "d1_mini", "restore_from_flash": from_flash}},
     )
     assert re.findall("whatever (.*) is lost at a restart", said) == lost
     assert ("Set 'restore_from_flash: true'" in said) == (from_flash == "false")
+    assert "no room for a history" in said and "p0 verdict" in said and "p0 energy lost" not in said
+
+
+def test_a_chip_with_little_room_says_so(folder):
+    wanted = [({}, {"energy_lost": {"name": "lost"}})]
+    said = configure(folder, wanted, {"esp8266": {"board": "d1_mini"}}, succeeds=False)
+    assert "energy_lost needs a history, for which this chip has no room" in said
+    arduino = {"esp32": {"variant": "esp32", "framework": {"type": "arduino"}}}
+    assert "need 13 KB of preferences" in configure(
+        folder, [({}, {"name": f"p{n}"}) for n in range(7)], arduino
+    )
 
 
 def test_the_yamls_checks_and_integers_are_the_librarys(datasheet_words):
@@ -175,7 +191,7 @@ SMALL_MACROS = """
     highByte howmany interrupts likely lowByte major makedev max min minor noInterrupts radians round roundup sei sq
     stderr stdin stdout unlikely word
 """
-MEANT_AS_MACROS = re.compile(r"U?INT\d+_(C|MIN|MAX)|NAN|NULL|PROGMEM|ESP_PLATFORM|ESP_LOG.|__\w+")
+MEANT_AS_MACROS = re.compile(r"U?INT\d+_(C|MIN|MAX)|NAN|NULL|PROGMEM|ESP_PLATFORM|USE_TIME|ESP_LOG.|__\w+")
 
 
 def test_no_header_has_a_name_that_a_frameworks_macro_could_take(folder, tmp_path):

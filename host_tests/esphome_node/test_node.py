@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import shared_history
 import shared_series
 from esphome_node.tool import PYTHON, environment, esphome, preference_key
 from pvid import track
@@ -30,6 +31,21 @@ UPDATE = ("update", {})
 # Of the faulty roof of release/roof.py. release.esphome.record_preferences writes them.
 FORMAT_1 = FIXTURES / "release-ce38115/stored/faulty-esphome.prefs"
 FORMAT_2 = FIXTURES / "esphome-v2.prefs"
+
+# By the keys of shared_history.
+OF_THE_HISTORY = {
+    "since": "verdict since",
+    "lost_kwh": "energy lost",
+    "shade_loss_percent": "shade loss",
+    "shade_hours": "shaded hours in standard time",
+    "rate_percent_per_year": "ageing rate",
+    "rate_low": "lower bound of the ageing rate",
+    "rate_high": "upper bound of the ageing rate",
+    "last_recovery": "last recovery",
+    "soiling_percent": "loss since the last recovery",
+    "soiling_kwh": "energy lost since the last recovery",
+}
+NO_HISTORY = dict.fromkeys(OF_THE_HISTORY)
 
 
 class Node:
@@ -66,11 +82,17 @@ class Node:
 
 
 def read(time, **values):
-    return "read", {"time": int(time), "names": list(values), "values": list(map(float, values.values()))}
+    return "read", {"at": int(time), "names": list(values), "values": list(map(float, values.values()))}
 
 
 def column(states, name):
     return [each[name] for each in states]
+
+
+def history(state, name):
+    """With None for what Home Assistant shows as unknown."""
+    shown = {key: state[f"{name} {title}"] for key, title in OF_THE_HISTORY.items()}
+    return {key: None if str(value) in ("nan", "", "unknown") else value for key, value in shown.items()}
 
 
 def standing(verdicts):
@@ -93,6 +115,7 @@ def check_the_shared_series_across_restarts(node):
     factors = {"first": 1, "second": 1, "weak": np.where(day < 16, 1, 0.75), "east": (22 - hour) / 16}
     currents = {name: np.round(64 * i * factor) / 64 for name, factor in factors.items()}
     sensors = points | {
+        "time": seconds - shared_history.UTC_OFFSET_S,
         **{"mv": 2e3 * v, "kw": 8e-3 * v * i, "f": 1.8 * points["temperature"] + 32},
         **{"weak_i": currents["weak"], "east_i": currents["east"]},
     }
@@ -116,7 +139,6 @@ def check_the_shared_series_across_restarts(node):
         ("shared health", "health_percent", 1),
         ("shared power loss", "power_loss_percent", 1),
         ("shared share of nameplate", "nameplate_percent", 1),
-        ("shared shade loss", "shade_loss_percent", 1),
     ):
         shown = np.array(column(states, entity), dtype=float)
         assert shown == pytest.approx(scale * expected[header], rel=1e-3, abs=1e-3, nan_ok=True), entity
@@ -128,6 +150,9 @@ def check_the_shared_series_across_restarts(node):
         ("modified ideality", "a_ref", 1),
     ):
         assert states[-1][f"shared {title}"] == pytest.approx(scale * expected[header][-1], rel=5e-3)
+    histories = [history(each, "shared") for each in states]
+    shared_history.assert_shows_the_shared_series(histories, (*shared_series.RESTARTS, len(v) - 1))
+    assert states[-1]["eight energy lost"] == pytest.approx(8 * histories[-1]["lost_kwh"], rel=1e-3)
     assert "low_current" in expected["standing"]
     assert not [each for each in column(states, "dusty verdict") if "low_current" in each]
 
@@ -139,11 +164,44 @@ def check_the_shared_series_across_restarts(node):
     assert [name for name in currents if "low_current" in states[-1][f"{name} verdict"]] == ["weak"]
     assert [name for name in currents if states[-1][f"{name} unlike"]] == ["east"]
 
-    key = str(preference_key("pvid tracker 2 shared 1"))
-    writes = len(changes(each.get(key) for each in column(states, "flash")))
-    assert shared_series.DAYS < writes <= 9 * shared_series.DAYS
-    assert node.play([[]])[0]["shared verdict"] == expected["standing"][-1], "it outlasts a power cut"
+    faulty = sum(
+        ~np.isin(column(states, f"{name} verdict"), ["learning", "healthy", "unable_to_judge"])
+        for name in currents
+    )
+    assert column(states, "yard problems") == list(faulty)
+
+    def writes(text):
+        found = [each.get(str(preference_key(text))) for each in column(states, "flash")]
+        return [row for row, (before, after) in enumerate(pairwise(found), 1) if before != after]
+
+    rows = writes("pvid tracker 2 shared 1")
+    assert shared_series.DAYS <= len(rows) < 9 * shared_series.DAYS
+    assert writes("pvid history 2 shared 0") == rows
+    assert writes("pvid history 2 dusty 0") == [], "it shows no history, and so keeps none"
+    (after_a_power_cut,) = node.play([[]])
+    assert after_a_power_cut["shared verdict"] == expected["standing"][-1]
+    assert history(after_a_power_cut, "shared") == histories[rows[-1]]
     return node.preferences.read_bytes()
+
+
+def check_two_years_and_a_clock_that_is_lost(node):
+    points = shared_history.years()
+    points = points | {"time": points["time"] - shared_history.UTC_OFFSET_S}
+    actions = [
+        [read(**{name: each[row] for name, each in points.items()}), ("update_aged", {})]
+        for row in range(len(points["v"]))
+    ]
+    node.preferences.unlink(missing_ok=True)
+    for start, end in pairwise([0, *shared_history.YEARS_RESTARTS, len(actions)]):
+        (state,) = node.play([[action for pair in actions[start:end] for action in pair]])
+    shown = history(state, "aged")
+    assert shown["shade_hours"] == "no shade"
+    shared_history.assert_shows_the_years(shown | {"shade_hours": ""})
+
+    dark = ([read(at, v=0, i=0, irradiance=0), ("update_aged", {})] for at in (60, points["time"][-1] + 9000))
+    undated, dated = (history(each, "aged") for each in node.play(list(dark)))
+    assert undated == shown | dict.fromkeys(("since", "last_recovery", "shade_hours"))
+    assert dated == shown
 
 
 def check_format_2_opens(node):
@@ -151,6 +209,13 @@ def check_format_2_opens(node):
     for name, (fault, standings) in run.modules.items():
         assert {each.verdict for each in standings} == {fault.verdict}, name
         assert [each.loss for each in standings] == pytest.approx([fault.loss] * 11, rel=0.35), name
+    node.preferences.write_bytes(FORMAT_2.read_bytes())
+    (state,) = node.play([[]])
+    for name in ("plain", "traced", "middle"):
+        assert state[f"{name} verdict since"] and state[f"{name} energy lost"] > 0.01, name
+    node.preferences.write_bytes(FORMAT_1.read_bytes())
+    (state,) = node.play([[]])
+    assert (state["plain verdict"], history(state, "plain")) == ("series_resistance", NO_HISTORY)
 
 
 def check_that_nothing_comes_back_after_learning_anew(node):
@@ -161,6 +226,9 @@ def check_that_nothing_comes_back_after_learning_anew(node):
     for name in ("string", "traced"):
         assert column(states, f"{name} verdict") == ["series_resistance", "learning", "learning"]
     assert states[-1]["plain verdict"] == "series_resistance"
+    assert [history(each, "traced") == NO_HISTORY for each in states] == [False, True, True]
+    before, *after = column(states, "alone problems")
+    assert after == [before - 2] * 2
 
 
 def check_readings_that_stop(node):
@@ -210,6 +278,7 @@ def check_its_own_timer_and_a_datasheet_that_only_the_library_refuses(node):
     (state,) = node.play([[("wait for", {"polled outcome": "unsteady_light"})]])
     assert state["polled verdict"] == "learning"
     assert (time.time() - state["time of day"]) % 86400 < 60
+    assert 0 <= time.time() - shared_history.seconds(state["polled verdict since"]) < 60
     assert [state[f"square {each}"] for each in ("verdict", "outcome", "problem")] == [
         "no_datasheet",
         "too_square",
@@ -220,26 +289,32 @@ def check_its_own_timer_and_a_datasheet_that_only_the_library_refuses(node):
 def check_sweeps(node):
     """Sandia's curves, and then some again with more Rs injected."""
     curves = [(each, 0.0) for each in outdoor.curves()] + [(each, 0.15) for each in outdoor.curves()[:40]]
-    steps, table = [], []
+    steps, table, start_s, heat_wh = [], [], shared_series.START_S, 0
     for number, (curve, ohms) in enumerate(curves):
         v, light, celsius = curve.v - ohms * curve.i, curve.irradiance, curve.temperature
         sweep = "sweep", {"v": [*v, NAN], "i": [*curve.i, 1]}
-        steps.append([read(STEP_S * number, irradiance=light, temperature=celsius), sweep])
+        steps.append([read(start_s + STEP_S * number, irradiance=light, temperature=celsius), sweep])
+        heat_wh += (max(curve.v * curve.i) - max(v * curve.i)) * STEP_S / 3600
         table += [(number, *point, light, celsius) for point in zip(v, curve.i, strict=True)]
     headers = ("curve", "v", "i", "irradiance", "temperature")
     path = write_csv(node.folder / "curves.csv", dict(zip(headers, zip(*table, strict=True), strict=True)))
     verdicts = standing(column(pvid_csv("replay", path, "--datasheet", node.datasheet).rows, "verdict"))
     node.preferences.unlink()
-    *states, uneven = node.play([*steps, [("sweep", {"v": [1, 2], "i": [1]})]])
+    point = [read(start_s + STEP_S * len(steps), v=16.5, i=7), UPDATE]
+    *states, uneven, later = node.play([*steps, [("sweep", {"v": [1, 2], "i": [1]})], point])
     assert changes(verdicts) == ["learning", "healthy", "series_resistance"]
     assert column(states, "traced verdict") == verdicts
     last = states[-1]
     assert 0 < last["traced power loss"] == pytest.approx(100 - last["traced health"], abs=0.01)
     assert last["traced cannot judge"] == "nothing"
+    assert last["traced energy lost"] == pytest.approx(heat_wh / 1000, rel=0.25)
+    began = (shared_history.seconds(last["traced verdict since"]) - start_s) / STEP_S
+    assert len(curves) - 40 <= began <= verdicts.index("series_resistance")
     # This one has no points yet, and no sensor.
     assert (last["both verdict"], last["both cannot judge"]) == ("series_resistance", "low_current")
     assert last["both power loss"] == pytest.approx(last["traced power loss"], rel=0.35)
     assert uneven["traced outcome"] == "refused"
+    assert later["plain verdict since"] and not later["both verdict since"], "only sweeps show its fault"
     assert node.play([[]])[0]["traced verdict"] == "series_resistance"
 
 
@@ -280,5 +355,6 @@ def test_a_node_gives_the_desktops_verdicts(tmp_path):
     check_that_nothing_comes_back_after_learning_anew(node)
     check_readings_that_stop(node)
     check_sweeps(node)
+    check_two_years_and_a_clock_that_is_lost(node)
     stored = check_the_shared_series_across_restarts(node)
     check_a_new_version_datasheet_and_set_of_sensors(node, stored)

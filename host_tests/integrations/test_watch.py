@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+import time
 
 import pytest
 
@@ -150,6 +151,7 @@ def test_long_nights_and_a_silent_week_raise_nothing(tmp_path):
         watched.send_at(watched.now_s + 3600 - 61, [])
         assert watched.states("verdict") == before, hour
 
+    stored(tmp_path, 2)
     watched = Watched(tmp_path, OPENDTU, JUNE_S + 10 * DAY_S)
     for hour in range(7 * 24):
         time_s, dim = watched.now_s + 3600 - 61, [(40 + n / 10, 1 + hour % 3 / 10) for n in range(4)]
@@ -183,9 +185,58 @@ def test_what_is_not_known_is_null_and_has_its_entity(tmp_path):
     watched = Watched(tmp_path, PLAIN)
     watched.send([("v", 40), ("i", 6)])
     assert watched.states("cannot_judge") == ["series_resistance+low_current"]
-    for key in ("health_percent", "nameplate_percent", "shade_loss_percent", "shade_hours"):
+    of_the_history = ("lost_kwh", "rate_percent_per_year", "soiling_percent", "soiling_kwh")
+    for key in ("health_percent", "nameplate_percent", "shade_loss_percent", "shade_hours", *of_the_history):
         assert watched.states(key) == [None]
         assert key in watched.watcher.outbox[f"homeassistant/sensor/pvid_a/{key}/config"]
+
+
+def test_the_roof_counts_its_panels_with_a_problem(tmp_path):
+    def shown(watched):
+        watched.states("verdict")
+        return json.loads(watched.watcher.outbox["pvid/roof"])
+
+    assert shown(Watched(tmp_path, OPENDTU))["problems"] is None, "no input has given current yet"
+    stored(tmp_path, 2)
+    watched = Watched(tmp_path, OPENDTU + PLAIN + 'group = "own"')
+    for _ in range(2):
+        assert shown(watched) == {"problems": 1, "with_a_problem": ["Roof 3"], "panels": 5, "not_judged": 1}
+        entity = json.loads(watched.watcher.outbox["homeassistant/sensor/pvid/problems/config"])
+        assert (entity["state_topic"], entity["value_template"]) == ("pvid/roof", "{{ value_json.problems }}")
+        rates = (
+            f"homeassistant/sensor/pvid_{name}/rate_percent_per_year/config" for name in ("a", f"{HMS}_1")
+        )
+        names = [json.loads(watched.watcher.outbox[topic])["name"] for topic in rates]
+        assert names == ["Ageing rate", "Ageing rate beside its neighbours"]
+        watched.watcher.outbox.clear()
+        watched.send([("homeassistant/status", "online")])
+
+
+@pytest.mark.parametrize(
+    ("key", "now_s", "since"),
+    [
+        ("", JUNE_S, "2024-06-09T09:30:00+09:30"),
+        ('timezone = "Europe/Madrid"', JUNE_S, "2024-06-09T01:00:00+01:00"),
+        ('timezone = "America/Denver"', 1000, None),
+    ],
+)
+def test_times_are_in_the_standard_time_of_the_file_or_the_computer(tmp_path, monkeypatch, key, now_s, since):
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "Australia/Adelaide")
+        time.tzset()
+        watched = Watched(tmp_path, PLAIN, now_s, f"{DATASHEET}{key}\n")
+    time.tzset()
+    for current in (6, 7):
+        watched.send([("v", 40), ("i", current)])
+        assert (watched.states("since"), watched.states("p_mp", 0)) == ([since], [40 * current])
+
+
+@pytest.mark.parametrize("name", ["Madrid", "Europe", "../zone"])
+def test_an_unknown_zone_is_named(tmp_path, name):
+    status, _, errors = pvid(
+        "watch", configured(tmp_path, PLAIN, f'{DATASHEET}timezone = "{name}"\n'), "--check"
+    )
+    assert status == 2 and f"{name!r} is not known" in errors
 
 
 @pytest.mark.parametrize(("mode", "outcome"), [(2, "judged"), (1, "off_maximum")])
@@ -240,7 +291,7 @@ def test_a_name_cannot_alter_a_topic(tmp_path):
     names = ["a/b", "a+b", "a#b", "a_b", "../status", "Süd {{ 1 }}\n"]
     watched = Watched(tmp_path, "".join(PLAIN.replace('"a"', json.dumps(name)) for name in names))
     assert sorted(watched.states("name")) == sorted(names)
-    pattern = r"pvid/[\w-]+/(state|availability)|homeassistant/\w+/[\w-]+/\w+/config"
+    pattern = r"pvid/roof|pvid/[\w-]+/(state|availability)|homeassistant/\w+/[\w-]+/\w+/config"
     assert all(re.fullmatch(pattern, topic, re.ASCII) for topic in watched.watcher.outbox)
 
 

@@ -18,6 +18,7 @@ IDS = [f"{SERIAL}_{n}" for n in (1, 2, 3, 4)]
 @pytest.fixture
 def rig(tmp_path, monkeypatch):
     monkeypatch.delenv("PVID_MQTT_PASSWORD", raising=False)
+    monkeypatch.setenv("TZ", "UTC")
     with Rig(tmp_path) as rig:
         yield rig
 
@@ -54,7 +55,7 @@ def test_the_bad_panel_is_named_though_the_broker_and_the_watcher_are_killed(rig
     rig.start_broker()
     rig.connect()
     rig.wait_until("online")
-    wait_for(lambda: sum(topic.endswith("/config") for topic in list(rig.seen)) == 48, "the discovery again")
+    wait_for(lambda: sum(topic.endswith("/config") for topic in list(rig.seen)) == 69, "the discovery again")
     play(60, 140)
 
     wait_for(lambda: saved(rig).last_time_s >= bursts[120][0], "a save", 5)
@@ -72,6 +73,7 @@ def test_the_bad_panel_is_named_though_the_broker_and_the_watcher_are_killed(rig
     assert [rig.state(name)["verdict"] for name in IDS] == ["healthy", "healthy", "low_current", "healthy"]
     assert rig.state(IDS[2])["power_loss_percent"] == pytest.approx(15, abs=3)
     logged(rig, "Roof 3: low_current")
+    wait_for(lambda: '"problems": 1' in rig.seen["pvid/roof"], "the count of problems", 5)
 
     topic = f"homeassistant/sensor/pvid_{IDS[2]}/verdict/config"
     wait_for(lambda: rig.seen[f"pvid/{IDS[0]}/availability"] == "online", "availability", 5)

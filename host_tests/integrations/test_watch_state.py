@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+import shared_history
 import shared_series
 from integrations.watched import AHOY, HMS, JUNE_S, OPENDTU, PLAIN, Watched, ahoy, configured, stored
 from pvid.integrations.mqtt import state_file
@@ -15,6 +16,7 @@ from pvid_trainer.support.errors import PvidError
 from support import pvid
 
 VERDICTS = ["healthy", "healthy", "low_current", "healthy"]
+IN_ITS_ZONE = f'{DATASHEET}timezone = "{shared_history.ZONE}"\n'
 
 
 def shed(*sensors):
@@ -22,8 +24,10 @@ def shed(*sensors):
     return f'[[panel]]\nname = "Shed"\ntopic = "shed"\n{keys}'
 
 
-def shared_rows():
-    points = shared_series.points()
+def shared_rows(points=None):
+    """With their times in UTC."""
+    points = points or shared_series.points()
+    points = points | {"time": points["time"] - shared_history.UTC_OFFSET_S}
     return [
         dict(zip(points, row, strict=True))
         for row in zip(*(x.tolist() for x in points.values()), strict=True)
@@ -31,23 +35,78 @@ def shared_rows():
 
 
 @pytest.mark.slow
-def test_the_shared_series_gets_the_verdicts_of_track_across_restarts(tmp_path):
+def test_the_shared_series_gets_the_verdicts_and_the_history_of_track_across_restarts(tmp_path):
     keys = ("problem", "outcome", "cannot_judge", "health_percent", "power_loss_percent", "nameplate_percent")
     tables, expected = shed("irradiance", "temperature"), shared_series.tracked()
-    watched, found = Watched(tmp_path, tables, shared_series.START_S), []
+    watched, found = Watched(tmp_path, tables, shared_rows()[0]["time"], IN_ITS_ZONE), []
     for n, row in enumerate(shared_rows()):
         if n in shared_series.RESTARTS:
             watched.stop()
-            watched = Watched(tmp_path, tables, watched.now_s)
+            watched = Watched(tmp_path, tables, watched.now_s, IN_ITS_ZONE)
         watched.send_at(row["time"], [("shed", json.dumps(row))])
         watched.watcher.tick(row["time"] + 61)
         found.append(json.loads(watched.watcher.outbox["pvid/Shed/state"]))
     assert [state["verdict"] for state in found] == expected["standing"].tolist()
-    assert [state["shade_hours"] or "" for state in found] == expected["shade_hours"].tolist()
-    for key in (*keys, "shade_loss_percent"):
+    shared_history.assert_shows_the_shared_series(found, (*shared_series.RESTARTS, len(found) - 1))
+    for key in keys:
         np.testing.assert_array_equal(
             [np.nan if s[key] is None else s[key] for s in found], expected[key].tolist()
         )
+
+
+@pytest.mark.slow
+def test_two_years_give_the_rate_of_track_across_restarts(tmp_path):
+    tables = shed("irradiance", "temperature")
+    watched = Watched(tmp_path, tables, top=IN_ITS_ZONE)
+    for n, row in enumerate(shared_rows(shared_history.years())):
+        if n in shared_history.YEARS_RESTARTS:
+            watched.stop()
+            watched = Watched(tmp_path, tables, watched.now_s, IN_ITS_ZONE)
+        watched.now_s = row["time"]
+        watched.send([("shed", json.dumps(row))])
+    watched.stop()
+    shown = json.loads(watched.watcher.outbox["pvid/Shed/state"])
+    shared_history.assert_shows_the_years(shown)
+    assert shown["rate_is_relative"] is False and shown["since"].endswith("-05:00")
+
+
+def test_a_strings_lost_energy_is_that_of_all_its_modules_and_outlasts_a_crash(tmp_path):
+    tables = shed("irradiance", "temperature") + "series = 2\nparallel = 3"
+    watched = Watched(tmp_path, tables, top=IN_ITS_ZONE)
+    for row in shared_rows()[432:]:
+        watched.send_at(row["time"], [("shed", json.dumps(row | {"v": 2 * row["v"], "i": 3 * row["i"]}))])
+        if watched.states("problem") == [True]:
+            break
+    points = {name: x[432:] for name, x in shared_series.points().items()}
+    stop = np.searchsorted(points["time"], row["time"] + shared_history.UTC_OFFSET_S) + 1
+    expected = shared_history.tracked(points, stop, modules=6)
+    watched = Watched(tmp_path, tables, watched.now_s, IN_ITS_ZONE)
+    shared_history.assert_shows({key: watched.states(key, 0)[0] for key in expected}, expected)
+    assert expected["lost_kwh"] > 0.5
+
+
+def test_a_version_1_state_starts_a_history_and_keeps_its_verdicts(tmp_path):
+    stored(tmp_path, 1)
+    watched = Watched(tmp_path, OPENDTU)
+    assert watched.states("since") == watched.states("lost_kwh") == [None] * 4
+    bursts = list(roof(1, 1200, bad_from_day=0))
+    for time_s, points in bursts:
+        watched.send_at(time_s, opendtu(HMS, time_s, points))
+    assert watched.states("verdict") == VERDICTS
+    assert shared_history.seconds(watched.states("since")[2]) == bursts[0][0]
+    sound_kwh = sum(points[0].prod() for _, points in bursts) / 3000
+    assert watched.states("lost_kwh") == pytest.approx([0, 0, 0.15 * sound_kwh, 0], rel=0.15)
+    assert watched.states("rate_is_relative") == [True] * 4
+
+
+def test_a_version_2_state_shows_its_history_at_once(tmp_path):
+    stored(tmp_path, 2)
+    watched = Watched(tmp_path, OPENDTU, top=f'{DATASHEET}timezone = "UTC"\n')
+    assert [since[:10] for since in watched.states("since")] == ["2024-06-09"] * 2 + [
+        "2024-06-11",
+        "2024-06-09",
+    ]
+    assert [lost > 0.2 for lost in watched.states("lost_kwh")] == [False, False, True, False]
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -95,13 +154,14 @@ def test_a_state_that_cannot_be_used_is_left_as_it_is(tmp_path, change, cause):
         assert status == 2 and cause in errors and state.read_text() == text
 
 
-def test_a_record_that_the_library_refuses_is_left_as_it_is(tmp_path):
+@pytest.mark.parametrize(("field", "word"), [("data", "record"), ("history", "history")])
+def test_a_record_that_the_library_refuses_is_left_as_it_is(tmp_path, field, word):
     path = stored(tmp_path, 2)
     entries = state_file.read(path)
     records = entries[f"{HMS}_2"].records
-    records[0] = state_file.Record(bytes(4) + records[0].data[4:])
+    records[0] = records[0]._replace(**{field: bytes(4) + getattr(records[0], field)[4:]})
     state_file.write(path, entries)
-    with pytest.raises(PvidError, match=f"the record of {HMS}_2: it is damaged"):
+    with pytest.raises(PvidError, match=f"the {word} of {HMS}_2: it is damaged"):
         Watched(tmp_path, OPENDTU)
 
 
@@ -127,7 +187,10 @@ def test_a_changed_module_learns_anew_and_gets_its_state_back_when_that_is_undon
     watched = Watched(tmp_path, THIRD + change)
     assert not watched.has_said("warning")
     watched.stop()
-    assert Watched(tmp_path, THIRD).states("verdict") == ["low_current"]
+    assert watched.states("lost_kwh") == [None]
+    watched = Watched(tmp_path, THIRD)
+    assert watched.states("verdict") == ["low_current"]
+    assert (watched.states("lost_kwh") == [None]) == (version == 1)
 
 
 def test_a_panel_is_forgotten_by_its_name_or_id(tmp_path):

@@ -60,7 +60,7 @@ def _step(hour):
             **{"sound_v": point.sound_v, "ma": 1e3 * point.sound_i, "weak_i": point.weak_i},
         }
         step += [
-            ("read", {"time": point.time, "names": [*values], "values": [*values.values()]}),
+            ("read", {"at": point.time, "names": [*values], "values": [*values.values()]}),
             ("update", {}),
         ]
     return [*step, ("sweep", {"v": hour.curve.v.tolist(), "i": hour.curve.i.tolist()})]

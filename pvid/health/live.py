@@ -1,6 +1,7 @@
 """Modules in service whose points come one moment at a time. It gives the C's bits, and needs no compiler."""
 
 from collections.abc import Mapping
+from datetime import datetime, timedelta, timezone
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from pvid.health.readings import Readings, Wiring
 from pvid.health.whole_log import refusing_the_datasheet
 from pvid_codegen.runners import words
 from pvid_codegen.runners.fleets import ReferenceFleet
+from pvid_trainer.health.history import history
+from pvid_trainer.health.history.entries import FIRST_DATE_S, watt_hours
 from pvid_trainer.health.record import UNKNOWN, module_identity
 from pvid_trainer.health.service.fleet import Records
-from pvid_trainer.health.words import Restored, Verdict
+from pvid_trainer.health.words import Mark, Restored, Verdict
 from pvid_trainer.physics.datasheet import Datasheets
 from pvid_trainer.support.arrays import Floats
 
@@ -23,6 +26,8 @@ Point = Mapping[str, float]
 """By the numeric columns of ``pvid.track``. One with no ``v`` stands for a reading that did not come."""
 Row = dict[str, Any]
 """One of ``pvid.track``, with ``is_alone`` and ``standing``: the verdict, whether the point was skipped or not."""
+Summary = dict[str, float | str | bool | None]
+"""Of a module's history. The energies are the whole string's. What is not known is NaN or None."""
 
 
 def identity(sheet: Datasheets, wiring: Wiring) -> int:
@@ -31,43 +36,81 @@ def identity(sheet: Datasheets, wiring: Wiring) -> int:
 
 
 class LiveFleet:
-    """``count`` like modules, by their places. ``user_limits`` has any of the names in ``DEFAULT_LIMITS``."""
+    """``count`` like modules, by their places. ``user_limits`` has any of the names in ``DEFAULT_LIMITS``.
+
+    Times are given in UTC. The library gets them on the owner's clock, which is ``utc_offset_s`` ahead."""
 
     def __init__(
-        self, sheet: Datasheets, wiring: Wiring, count: int, user_limits: dict[str, int] | None = None
+        self, sheet: Datasheets, wiring: Wiring, count: int, user_limits: dict[str, int], utc_offset_s: int
     ) -> None:
         module = prediction.only_module(engines.select("fixed"), named(sheet))
         self._wiring, self._identity = wiring.checked(), identity(sheet, wiring)
+        self._in_string, self._utc_offset_s = wiring.series * wiring.parallel, utc_offset_s
         with refusing_the_datasheet():
             self._fleet = ReferenceFleet(module, count, False, user_limits)
 
     def _rows(self, records: Records, power: Floats) -> list[Row]:
-        in_row = self._wiring.series * self._wiring.parallel
-        table = columns.columns(records, power * in_row, in_row, {})
+        table = columns.columns(records, power * self._in_string, self._in_string, {})
         return [
             {name: column.item(row) for name, column in table.items()}
             | {"standing": Verdict(int(record["verdict"])).words, "is_alone": bool(record["is_alone"])}
             for row, record in enumerate(records)
         ]
 
+    def _offset_at(self, time_s: float) -> int:
+        """A clock that does not know the date has no zone."""
+        return self._utc_offset_s * (time_s >= FIRST_DATE_S)
+
     def track(self, points: Mapping[int, Point], time_s: float, are_neighbours: bool) -> list[Row]:
         """Take one moment's points, by place."""
         values = {name: np.array([each.get(name) for each in points.values()], float) for name in _VALUES}
         readings, count = Readings.of(values, self._wiring), len(points)
-        seconds, places, is_last = np.full(count, time_s), np.array(list(points)), np.zeros(count, dtype=bool)
+        seconds = np.full(count, time_s + self._offset_at(time_s))
+        places, is_last = np.array(list(points)), np.zeros(count, dtype=bool)
         moments = readings.moments(np.arange(count), seconds, places, is_last, np.array([0, count]))
         self._fleet.are_neighbours = are_neighbours
-        return self._rows(self._fleet.track(moments), readings.v * readings.i)
+        records = self._fleet.track(moments)
+        for entries in self._fleet.entries:
+            entries.clear()
+        return self._rows(records, readings.v * readings.i)
 
     def standing(self, place: int) -> Row:
         """What stands, in a row that is of no point."""
         return self._rows(self._fleet.standing(place), np.array([np.nan]))[0]
 
+    def _stamp(self, local_s: int) -> str | None:
+        if local_s < FIRST_DATE_S:
+            return None
+        zone = timezone(timedelta(seconds=self._utc_offset_s))
+        return datetime.fromtimestamp(local_s - self._utc_offset_s, zone).isoformat()
+
+    def summary(self, place: int) -> Summary:
+        found = self._fleet.histories[place].summary()
+        shares = {
+            "shade_loss_percent": found.shade_loss_ppm,
+            "rate_percent_per_year": found.rate_ppm,
+            "rate_low": found.rate_low_ppm,
+            "rate_high": found.rate_high_ppm,
+            "soiling_percent": found.soiling_ppm,
+        }
+        energies = {"lost_kwh": found.lost, "soiling_kwh": found.soiling_lost}
+        is_sure = found.last_s >= FIRST_DATE_S and not found.marks & Mark.UNSURE_TIME.value
+        knows_hours = is_sure and (found.shaded_hours or found.shade_loss_ppm != UNKNOWN)
+        return {
+            **{name: np.nan if ppm == UNKNOWN else ppm / 1e4 for name, ppm in shares.items()},
+            **{name: watt_hours(x, found.scale_mw) * self._in_string / 1000 for name, x in energies.items()},
+            "since": self._stamp(found.since_s) if is_sure else None,
+            "last_recovery": self._stamp(found.recovery_s) if is_sure else None,
+            "shade_hours": columns.hours_text(found.shaded_hours) if knows_hours else None,
+            "rate_is_relative": bool(found.marks & Mark.BESIDE_NEIGHBOURS.value),
+        }
+
     @property
     def last_time_s(self) -> float:
         """Of the last point that counted, also before a restart."""
         times = (monitor.state.last_time_s for monitor in self._fleet.monitors)
-        return max((time_s % 2**32 for time_s in times if time_s != UNKNOWN), default=-np.inf)
+        local_s = max((time_s % 2**32 for time_s in times if time_s != UNKNOWN), default=-np.inf)
+        return local_s - self._offset_at(local_s)
 
     @property
     def should_save(self) -> bool:
@@ -78,6 +121,13 @@ class LiveFleet:
 
     def restore(self, place: int, record: bytes) -> Restored:
         return self._fleet.monitors[place].restore(record, self._identity)
+
+    def history_record(self, place: int) -> bytes:
+        return self._fleet.histories[place].record(self._identity)
+
+    def restore_history(self, place: int, record: bytes) -> Restored:
+        restored, self._fleet.histories[place] = history.restore(record, self._identity)
+        return restored
 
     def forget_sensors(self, place: int) -> None:
         self._fleet.monitors[place].forget_sensors()

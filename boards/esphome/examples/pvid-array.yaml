@@ -15,6 +15,9 @@ wifi:
 
 api:
 
+time:
+  - platform: homeassistant
+
 logger:
 
 external_components:
@@ -57,6 +60,8 @@ sensor:
 pvid:
   datasheet: !include datasheets/module.yaml
   neighbours: true
+  problems:
+    name: Panels with a problem
   modules:
     - id: left_panel
       name: Left

@@ -15,6 +15,9 @@ wifi:
 
 api:
 
+time:
+  - platform: homeassistant
+
 logger:
 
 external_components:

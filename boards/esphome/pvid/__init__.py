@@ -8,12 +8,12 @@ import esphome.codegen as cg
 import esphome.config_validation as cv
 import esphome.final_validate as fv
 from esphome import automation
-from esphome.components import sensor
+from esphome.components import sensor, time
 from esphome.core import CORE
 from esphome.util import parse_esphome_version
 
-from . import quantities
-from .entities import ENTITIES, namespace
+from . import quantities, room
+from .entities import ENTITIES, OF_THE_HISTORY, PROBLEMS, RATES, namespace
 
 AUTO_LOAD = ["binary_sensor", "button", "sensor", "text_sensor"]
 MULTI_CONF = True
@@ -55,13 +55,18 @@ def _default_entity(module: Config, key: str) -> Config:
 
 
 def _add_entities(module: Any) -> Any:
-    """A module with a name gets every entity that is not set to false."""
+    """A module with a name gets every entity that is not set to false, if it and the chip can give it."""
     if not isinstance(module, dict):
         return module
     module = module.copy()
     for key, entity in ENTITIES.items():
         if module.get(key) is False:
             del module[key]
+        elif key in OF_THE_HISTORY and room.is_small():
+            if key in module:
+                raise cv.Invalid(
+                    f"{key} needs a history, for which this chip has no room. Use an ESP32", [key]
+                )
         elif "name" in module and key not in module and ("voltage" in module or not entity.needs_points):
             module[key] = _default_entity(module, key)
     return module
@@ -70,7 +75,7 @@ def _add_entities(module: Any) -> Any:
 def _check_module(module: Config) -> Config:
     if ("current" in module or "power" in module) != ("voltage" in module):
         raise cv.Invalid("Give voltage with current or power; or none of them, for sweeps alone")
-    for key in ("shade_loss", "unlike_neighbours", "not_tracking", "air_temperature"):
+    for key in ("unlike_neighbours", "not_tracking", "air_temperature"):
         if key in module and "voltage" not in module:
             raise cv.Invalid(f"{key} needs voltage, and current or power", [key])
     return module
@@ -86,6 +91,9 @@ def _check_array(config: Config) -> Config:
         unused = None if config["neighbours"] else module.pop(key, None)
         if unused and unused.get("name") != _default_entity(module, key)["name"]:
             raise cv.Invalid(f"{key} needs 'neighbours: true'", ["modules", place, key])
+        for rate in RATES if config["neighbours"] and "voltage" in module else ():
+            if module.get(rate, {}).get("name") == _default_entity(module, rate)["name"]:
+                module[rate]["name"] += " beside its neighbours"
     return config
 
 
@@ -136,6 +144,8 @@ CONFIG_SCHEMA = cv.All(
             cv.Optional("within", default="10s"): cv.positive_time_period_seconds,
             cv.Optional("max_age", default="10min"): cv.positive_time_period_seconds,
             cv.Optional("clock"): cv.returning_lambda,
+            cv.Optional("time_id"): cv.use_id(time.RealTimeClock),
+            cv.Optional("problems"): PROBLEMS,
         }
     ).extend(cv.polling_component_schema("60s")),
     _check_array,
@@ -145,33 +155,6 @@ CONFIG_SCHEMA = cv.All(
 def _conversion(node: Any, module: Config, key: str) -> tuple[float, float]:
     declared = node.get_config_for_path(node.get_path_for_id(module[key])[:-1])
     return quantities.conversion(declared.get("unit_of_measurement", ""), _INPUTS[key])
-
-
-def _warn_of_small_preferences(node: Any) -> None:
-    """Every module takes room for both of its states, in turn, as far as that goes."""
-    if CORE.is_esp8266:
-        room, checksum = (512 if node["esp8266"]["restore_from_flash"] else 256), 4
-    elif CORE.target_platform.startswith("rp2"):
-        room, checksum = 512, 1
-    else:
-        return
-    advice = (
-        "Set 'restore_from_flash: true' under 'esp8266:', or use an ESP32" if room < 512 else "Use an ESP32"
-    )
-    _LOGGER.warning(
-        "pvid: this chip has %d bytes of preferences, which other components share. A restart keeps only "
-        "the baseline and the standing faults, and only if those fit. Watch the log for 'no room'",
-        room,
-    )
-    for array in node["pvid"]:
-        for module in array["modules"]:
-            for kind, size in (("in service", 212), ("from sweeps", 120)):
-                if size + checksum <= room:
-                    room -= size + checksum
-                elif kind == "from sweeps" or "voltage" in module:
-                    _LOGGER.warning(
-                        "pvid: whatever '%s' learns %s is lost at a restart. %s", module["id"], kind, advice
-                    )
 
 
 def _check_node(config: Config) -> None:
@@ -185,7 +168,7 @@ def _check_node(config: Config) -> None:
                     f"The {key} sensor '{module[key]}' {error}", ["modules", place, key]
                 ) from error
     if config["id"] == node["pvid"][0]["id"]:
-        _warn_of_small_preferences(node)
+        room.warn(node)
     interval = node.get("preferences", {}).get("flash_write_interval", 0)
     if getattr(interval, "total_milliseconds", interval) > _HOUR_MS:
         _LOGGER.warning(
@@ -205,7 +188,14 @@ async def _add_module(array: Any, config: Config, module: Config) -> None:
     # Entities come first, so that a sensor's or a condition's lambda may name them.
     for key, entity in ENTITIES.items():
         if key in module:
-            cg.add(getattr(variable, f"set_{key}")(await entity.create(module[key])))
+            made = await entity.create(module[key])
+            cg.add(
+                made.set_parent(variable)
+                if key == "relearn"
+                else cg.RawExpression(f"{variable.entities}.{key} = {made}")
+            )
+    if room.keeps_history(module):
+        cg.add(variable.keep_history())
 
 
 async def _connect(module: Config) -> None:
@@ -227,10 +217,14 @@ async def to_code(config: Config) -> None:
     cg.add(array.set_neighbours(config["neighbours"]))
     cg.add(array.set_limits([config["limits"][key] for key in _LIMITS]))
     cg.add(array.set_ages(int(config["within"].total_seconds), int(config["max_age"].total_seconds)))
+    if "problems" in config:
+        cg.add(array.set_problems(await sensor.new_sensor(config["problems"])))
     for module in config["modules"]:
         await _add_module(array, config, module)
     for module in config["modules"]:
         await _connect(module)
+    if clocks := CORE.config.get("time"):
+        cg.add(array.set_time(await cg.get_variable(config.get("time_id", clocks[0]["id"]))))
     if "clock" in config:
         cg.add(array.set_clock(await cg.process_lambda(config["clock"], [], return_type=cg.uint32)))
 

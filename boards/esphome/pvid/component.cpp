@@ -1,6 +1,7 @@
 #include "component.h"
 
 #include <algorithm>
+#include <cmath>
 #include <ctime>
 
 #include "esphome/core/hal.h"
@@ -22,48 +23,6 @@ static int32_t millionths(double value)
     constexpr double most = INT32_MAX;
     return std::isnan(value) ? PVID_UNKNOWN
                              : static_cast<int32_t>(std::lround(std::clamp(value * 1e6, -most, most)));
-}
-
-static float number(pvid_real x)
-{
-    return std::ldexp(static_cast<float>(x.mantissa), x.exponent);
-}
-
-static float percent(int32_t ppm)
-{
-    return ppm == PVID_UNKNOWN ? NAN : ppm / 1e4f;
-}
-
-static std::string words(unsigned verdict, const char *when_empty)
-{
-    std::string text;
-    for (unsigned flag = 1; flag <= verdict; flag <<= 1) {
-        if ((verdict & flag) != 0 && flag != PVID_VERDICT_LEARNING && pvid_verdict_name(flag) != nullptr) {
-            text.append(text.empty() ? "" : "+").append(pvid_verdict_name(flag));
-        }
-    }
-    return !text.empty() ? text : verdict != 0 ? pvid_verdict_name(PVID_VERDICT_LEARNING) : when_empty;
-}
-
-static void publish(sensor::Sensor *entity, float value)
-{
-    if (entity != nullptr) {
-        entity->publish_state(std::isfinite(value) ? value : NAN);
-    }
-}
-
-static void publish(binary_sensor::BinarySensor *entity, bool value)
-{
-    if (entity != nullptr) {
-        entity->publish_state(value);
-    }
-}
-
-static void publish(text_sensor::TextSensor *entity, const std::string &text)
-{
-    if (entity != nullptr && (!entity->has_state() || entity->get_state() != text)) {
-        entity->publish_state(text);
-    }
 }
 
 /* ---- The array ---- */
@@ -96,6 +55,35 @@ uint32_t Array::sample_time_s() const
                                                     : now_s + static_cast<uint32_t>((utc_s - now_s) % day_s);
 }
 
+/* Standard time, so that summer time moves no hour of shade. A node has one zone for all its clocks. */
+int32_t Array::utc_offset_s_() const
+{
+#ifdef USE_TIME_TIMEZONE
+    const time::ParsedTimezone &zone = time::get_global_tz();
+    return -(zone.has_dst() ? std::max(zone.std_offset_seconds, zone.dst_offset_seconds)
+                            : zone.std_offset_seconds);
+#else
+    return 0;
+#endif
+}
+
+uint32_t Array::history_time_s() const
+{
+    uint32_t seconds = now_s_();
+#ifdef USE_TIME
+    if (clock_ == nullptr && time_ != nullptr && time_->utcnow().is_valid()) {
+        seconds = static_cast<uint32_t>(time_->timestamp_now());
+    }
+#endif
+    return seconds < PVID_FIRST_DATE_S ? seconds : seconds + utc_offset_s_();
+}
+
+void Array::publish_problems_()
+{
+    const auto has_problem = [](const Module *module) { return module->is_problem_; };
+    publish_if_changed(problems_, std::count_if(modules_.begin(), modules_.end(), has_problem));
+}
+
 void Array::setup()
 {
     status_ = pvid_identify(&datasheet_, &model_);
@@ -113,6 +101,7 @@ void Array::setup()
             module->refuse_(status_);
         }
     }
+    publish_problems_();
     if (!is_running_) {
         mark_failed();
     }
@@ -138,13 +127,18 @@ void Array::update()
     if (are_neighbours_) {
         pvid_track_together(states_.data(), &service_, samples_.data(), heard_.size(), reports_.data());
     }
+    const uint32_t time_s = history_time_s();
     for (size_t k = 0; k < heard_.size(); k++) {
         if (!are_neighbours_) {
             pvid_track(states_[k], &service_, &samples_[k], &reports_[k]);
         }
+        if (pvid_history *history = heard_[k]->states_.history.get()) {
+            pvid_history_add_point(history, states_[k], &service_, &samples_[k], &reports_[k], time_s, 0);
+        }
         heard_[k]->states_.save(false);
         heard_[k]->publish_point_(reports_[k]);
     }
+    publish_problems_();
 }
 
 void Array::dump_config()
@@ -197,6 +191,9 @@ void Module::start_()
     if (has_sweeps_ || !has_points_) {
         states_.sweeps.use();
     }
+    if (keeps_history_) {
+        states_.history.use();
+    }
     heard_s_ = array_->now_s_();
     publish_state_();
 }
@@ -204,9 +201,8 @@ void Module::start_()
 void Module::refuse_(pvid_status status)
 {
     ESP_LOGE(TAG, "%s: the datasheet is refused: %s", owner_.id, pvid_status_name(status));
-    publish(verdict_, pvid_outcome_name(PVID_OUTCOME_NO_DATASHEET));
-    publish(outcome_, pvid_status_name(status));
-    publish(problem_, true);
+    entities.show_refusal(status);
+    is_problem_ = true;
 }
 
 void Module::relearn()
@@ -218,6 +214,7 @@ void Module::relearn()
         }
         global_preferences->sync();
         publish_state_();
+        array_->publish_problems_();
     }
 }
 
@@ -228,8 +225,8 @@ bool Module::report_silence_(pvid_sample *sample)
     const uint32_t now_s = array_->now_s_(), max_age_s = array_->max_age_s_;
     const uint32_t delay_s = std::max<uint32_t>(max_age_s, PVID_SERVICE_NEIGHBOUR_SPACING_S);
     if (now_s - heard_s_ > max_age_s) {
-        publish(outcome_, pvid_outcome_name(PVID_OUTCOME_NO_READING));
-        publish(expected_power_, NAN);
+        entities.show_outcome(PVID_OUTCOME_NO_READING);
+        entities.show_expected_power(nullptr);
     }
     sample->v_uv = sample->i_ua = sample->temperature_uc = PVID_UNKNOWN;
     sample->irradiance_uw = millionths(readings_.recent(Quantity::Irradiance, now_s, max_age_s));
@@ -262,10 +259,9 @@ bool Module::take_sample_(pvid_sample *sample)
 
 void Module::publish_point_(const pvid_track_report &report)
 {
-    publish(expected_power_,
-            report.has_expected_power ? number(report.expected_power) * series_ * parallel_ : NAN);
+    entities.show_expected_power(report.has_expected_power ? &report.expected_power : nullptr);
     if (report.outcome != PVID_OUTCOME_TOO_SOON) {
-        publish(outcome_, pvid_outcome_name(static_cast<pvid_outcome>(report.outcome)));
+        entities.show_outcome(static_cast<pvid_outcome>(report.outcome));
         publish_state_();
     }
 }
@@ -281,13 +277,13 @@ void Module::sweep(const std::vector<float> &voltages, const std::vector<float> 
         millionths(readings_.recent(Quantity::Temperature, now_s, array_->max_age_s_))};
     pvid_judge *judge = states_.sweeps.use();
     pvid_judge_report report;
+    std::vector<pvid_point> points;
     if (voltages.size() != currents.size()) {
         ESP_LOGW(TAG, "%s: a sweep has %u voltages and %u currents", owner_.id,
                  static_cast<unsigned>(voltages.size()), static_cast<unsigned>(currents.size()));
         pvid_judge_failed_sweep(judge, &array_->limits_, &array_->model_, PVID_OUTCOME_REFUSED, 0, &measured,
                                 &report);
     } else {
-        std::vector<pvid_point> points;
         points.reserve(voltages.size());
         for (size_t k = 0; k < voltages.size(); k++) {
             if (std::isfinite(voltages[k]) && std::isfinite(currents[k])) {
@@ -301,16 +297,22 @@ void Module::sweep(const std::vector<float> &voltages, const std::vector<float> 
     if (PVID_REFUSED(report.status)) {
         ESP_LOGW(TAG, "%s: a sweep is refused: %s", owner_.id, pvid_status_name(report.status));
     }
+    /* A history follows one verdict, and points say more of the energy than sweeps do. */
+    if (pvid_history *history = has_points_ ? nullptr : states_.history.get()) {
+        pvid_history_add_sweep(history, judge, &array_->model_, points.data(), points.size(), &measured,
+                               &report, array_->history_time_s(), 0);
+    }
     states_.save(false);
-    publish(outcome_, pvid_outcome_name(report.outcome));
+    entities.show_outcome(report.outcome);
     if (!has_points_) {
         const bool is_judged = report.outcome == PVID_OUTCOME_JUDGED;
-        publish(expected_power_, is_judged ? number(report.expected_power) * series_ * parallel_ : NAN);
+        entities.show_expected_power(is_judged ? &report.expected_power : nullptr);
         if (is_judged) {
-            publish_diode_(report.stc);
+            entities.show_diode(report.stc);
         }
     }
     publish_state_();
+    array_->publish_problems_();
 }
 
 /* With both points and sweeps, the faults of both stand. The figures are those of one of the two, so that
@@ -335,36 +337,30 @@ pvid_module_status Module::status_() const
     status.verdict = in_service.verdict | (of_sweeps.verdict & ~PVID_VERDICT_LEARNING);
     status.is_problem = pvid_is_problem(status.verdict);
     status.judgeable = in_service.judgeable | of_sweeps.judgeable;
-    status.shade_loss_ppm = in_service.shade_loss_ppm;
     return status;
-}
-
-void Module::publish_diode_(const pvid_diode &diode)
-{
-    publish(photocurrent_, number(diode.i_l));
-    publish(saturation_current_, number(diode.i_o) * 1e9f);
-    publish(series_resistance_, number(diode.r_s));
-    publish(shunt_resistance_, number(diode.r_sh));
-    publish(modified_ideality_, number(diode.a));
 }
 
 void Module::publish_state_()
 {
     const pvid_module_status status = status_();
-    publish(verdict_, words(status.verdict, "healthy"));
-    publish(problem_, status.is_problem != 0);
-    const unsigned sought = SEEN_IN_SERVICE | (states_.sweeps.get() != nullptr ? PVID_VERDICT_SHUNT : 0);
-    publish(cannot_judge_, words(sought & ~status.judgeable, "nothing"));
-    publish(health_, percent(status.health_ppm));
-    publish(power_loss_, percent(status.loss_ppm));
-    publish(nameplate_, percent(status.nameplate_ppm));
-    publish(shade_loss_, percent(status.shade_loss_ppm));
+    entities.show_status(status,
+                         SEEN_IN_SERVICE | (states_.sweeps.get() != nullptr ? PVID_VERDICT_SHUNT : 0));
     if (has_points_) {
-        publish(unlike_neighbours_, pvid_track_is_alone(states_.in_service.get()) != 0);
+        entities.show_is_alone(pvid_track_is_alone(states_.in_service.get()) != 0);
         pvid_track_estimate found;
         pvid_estimate_in_service(states_.in_service.get(), &array_->service_, &found);
-        publish_diode_({found.values.i_l, found.i_o, found.values.r_s, found.r_sh, found.values.a});
+        entities.show_diode({found.values.i_l, found.i_o, found.values.r_s, found.r_sh, found.values.a});
     }
+    if (const pvid_history *history = states_.history.get()) {
+        pvid_history_summary summary;
+        pvid_history_summarise(history, &summary);
+        if (has_points_ &&
+            static_cast<unsigned>(status.verdict) != pvid_track_verdict(states_.in_service.get())) {
+            summary.since_s = 0; /* the history is of the points, and has no date for what only sweeps show */
+        }
+        entities.show_history(summary, array_->utc_offset_s_());
+    }
+    is_problem_ = status.is_problem != 0;
 }
 
 } // namespace esphome::pvid

@@ -4,14 +4,15 @@
 #include <functional>
 #include <vector>
 
-#include "esphome/components/binary_sensor/binary_sensor.h"
+#include "entities.h"
 #include "esphome/components/button/button.h"
-#include "esphome/components/sensor/sensor.h"
-#include "esphome/components/text_sensor/text_sensor.h"
 #include "esphome/core/automation.h"
 #include "esphome/core/component.h"
 #include "readings.h"
 #include "stored.h"
+#ifdef USE_TIME
+#include "esphome/components/time/real_time_clock.h"
+#endif
 
 namespace esphome::pvid
 {
@@ -36,6 +37,16 @@ class Array : public PollingComponent
     {
         clock_ = seconds;
     }
+#ifdef USE_TIME
+    void set_time(time::RealTimeClock *source)
+    {
+        time_ = source;
+    }
+#endif
+    void set_problems(sensor::Sensor *entity)
+    {
+        problems_ = entity;
+    }
     void add_module(Module *module)
     {
         modules_.push_back(module);
@@ -46,12 +57,16 @@ class Array : public PollingComponent
     void dump_config() override;
     void on_shutdown() override;
 
-    /* The time that the library is given. */
+    /* The times that the library is given. A history's is the owner's, or the uptime while there is no date.
+     */
     uint32_t sample_time_s() const;
+    uint32_t history_time_s() const;
 
   protected:
     friend class Module;
     uint32_t now_s_() const;
+    int32_t utc_offset_s_() const;
+    void publish_problems_();
 
     pvid_datasheet datasheet_{};
     int32_t efficiency_ppm_{0};
@@ -62,6 +77,10 @@ class Array : public PollingComponent
     bool are_neighbours_{false}, is_running_{false};
     uint32_t within_s_{0}, max_age_s_{0};
     uint32_t (*clock_)(){nullptr};
+#ifdef USE_TIME
+    time::RealTimeClock *time_{nullptr};
+#endif
+    sensor::Sensor *problems_{nullptr};
     std::vector<Module *> modules_, heard_;
     std::vector<pvid_track_state *> states_;
     std::vector<pvid_sample> samples_;
@@ -81,6 +100,7 @@ class Module
     Module(Array *array, const char *id, uint32_t setting, int series, int parallel)
         : array_(array), owner_{id, setting, 0, 0}, series_(series), parallel_(parallel)
     {
+        entities.modules = series * parallel;
     }
     void connect(Quantity quantity, sensor::Sensor *source, float factor, float offset);
     void set_not_tracking(Condition<> *condition)
@@ -91,74 +111,16 @@ class Module
     {
         has_sweeps_ = true;
     }
-    void set_verdict(text_sensor::TextSensor *entity)
+    void keep_history()
     {
-        verdict_ = entity;
-    }
-    void set_outcome(text_sensor::TextSensor *entity)
-    {
-        outcome_ = entity;
-    }
-    void set_problem(binary_sensor::BinarySensor *entity)
-    {
-        problem_ = entity;
-    }
-    void set_cannot_judge(text_sensor::TextSensor *entity)
-    {
-        cannot_judge_ = entity;
-    }
-    void set_unlike_neighbours(binary_sensor::BinarySensor *entity)
-    {
-        unlike_neighbours_ = entity;
-    }
-    void set_expected_power(sensor::Sensor *entity)
-    {
-        expected_power_ = entity;
-    }
-    void set_health(sensor::Sensor *entity)
-    {
-        health_ = entity;
-    }
-    void set_power_loss(sensor::Sensor *entity)
-    {
-        power_loss_ = entity;
-    }
-    void set_nameplate(sensor::Sensor *entity)
-    {
-        nameplate_ = entity;
-    }
-    void set_shade_loss(sensor::Sensor *entity)
-    {
-        shade_loss_ = entity;
-    }
-    void set_photocurrent(sensor::Sensor *entity)
-    {
-        photocurrent_ = entity;
-    }
-    void set_saturation_current(sensor::Sensor *entity)
-    {
-        saturation_current_ = entity;
-    }
-    void set_series_resistance(sensor::Sensor *entity)
-    {
-        series_resistance_ = entity;
-    }
-    void set_shunt_resistance(sensor::Sensor *entity)
-    {
-        shunt_resistance_ = entity;
-    }
-    void set_modified_ideality(sensor::Sensor *entity)
-    {
-        modified_ideality_ = entity;
-    }
-    void set_relearn(RelearnButton *entity)
-    {
-        entity->set_parent(this);
+        keeps_history_ = true;
     }
 
     /* Judge an I-V curve of the whole string, in V and A. */
     void sweep(const std::vector<float> &voltages, const std::vector<float> &currents);
     void relearn();
+
+    Entities entities;
 
   protected:
     friend class Array;
@@ -173,23 +135,15 @@ class Module
     void publish_point_(const pvid_track_report &report);
     pvid_module_status status_() const;
     void publish_state_();
-    void publish_diode_(const pvid_diode &diode);
 
     Array *array_;
     Owner owner_;
     int series_, parallel_;
-    bool has_points_{false}, has_sweeps_{false};
+    bool has_points_{false}, has_sweeps_{false}, keeps_history_{false}, is_problem_{false};
     Condition<> *not_tracking_{nullptr};
     Readings readings_;
     uint32_t heard_s_{0};
     States states_;
-
-    text_sensor::TextSensor *verdict_{nullptr}, *outcome_{nullptr}, *cannot_judge_{nullptr};
-    binary_sensor::BinarySensor *problem_{nullptr}, *unlike_neighbours_{nullptr};
-    sensor::Sensor *expected_power_{nullptr}, *health_{nullptr}, *power_loss_{nullptr};
-    sensor::Sensor *nameplate_{nullptr}, *shade_loss_{nullptr};
-    sensor::Sensor *photocurrent_{nullptr}, *saturation_current_{nullptr}, *modified_ideality_{nullptr};
-    sensor::Sensor *series_resistance_{nullptr}, *shunt_resistance_{nullptr};
 };
 
 template <typename... Ts> class SweepAction : public Action<Ts...>

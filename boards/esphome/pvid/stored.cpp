@@ -4,6 +4,7 @@
 #include <array>
 #include <cstring>
 #include <string>
+#include <type_traits>
 
 #include "esphome/core/helpers.h"
 #include "esphome/core/log.h"
@@ -54,6 +55,25 @@ template <> struct Kind<pvid_judge> {
     static constexpr auto restore = pvid_judge_restore;
     static constexpr auto forget_sensors = pvid_judge_forget_sensors;
 };
+
+/* It is saved with the others, and minds its sensors itself. */
+template <> struct Kind<pvid_history> {
+    static constexpr const char *name = "history", *key_2 = "pvid history 2 ";
+    static constexpr size_t record_bytes = PVID_HISTORY_RECORD_BYTES;
+    static void start(pvid_history *history)
+    {
+        *history = {};
+    }
+    static bool should_save(const pvid_history *)
+    {
+        return false;
+    }
+    static constexpr auto record = pvid_history_record;
+    static constexpr auto restore = pvid_history_restore;
+};
+
+/* The tracker and the judge have a bare memory, which is all that format 1 holds. */
+template <typename State> static constexpr bool HAS_MEMORY = !std::is_same_v<State, pvid_history>;
 
 template <typename State> struct Format1 {
     uint32_t setting;
@@ -108,7 +128,10 @@ template <typename State> void Stored<State>::open(const Owner *owner)
 {
     owner_ = owner;
     const std::string id = owner->id;
-    memory_ = global_preferences->make_preference<Format1<State>>(fnv1_hash(Kind<State>::key_1 + id), true);
+    if constexpr (HAS_MEMORY<State>) {
+        memory_ =
+            global_preferences->make_preference<Format1<State>>(fnv1_hash(Kind<State>::key_1 + id), true);
+    }
     for (size_t k = 0; HAS_ROOM_FOR_RECORDS && k < Format2<State>::count; k++) {
         const uint32_t key = fnv1_hash(Kind<State>::key_2 + id + ' ' + static_cast<char>('0' + k));
         pieces_.push_back(global_preferences->make_preference<typename Format2<State>::Piece>(key, true));
@@ -138,10 +161,12 @@ template <typename State> bool Stored<State>::restore_record_()
     if (exists) {
         report(*owner_, Kind<State>::name,
                Kind<State>::restore(get(), owner_->identity, found.record(), Kind<State>::record_bytes));
-        uint32_t fitted;
-        std::memcpy(&fitted, found.fitted(), sizeof fitted);
-        if (((fitted ^ owner_->fitted) & Kind<State>::sensors) != 0) {
-            Kind<State>::forget_sensors(get());
+        if constexpr (HAS_MEMORY<State>) {
+            uint32_t fitted;
+            std::memcpy(&fitted, found.fitted(), sizeof fitted);
+            if (((fitted ^ owner_->fitted) & Kind<State>::sensors) != 0) {
+                Kind<State>::forget_sensors(get());
+            }
         }
     }
     return exists;
@@ -149,21 +174,23 @@ template <typename State> bool Stored<State>::restore_record_()
 
 template <typename State> void Stored<State>::restore_memory_()
 {
-    Format1<State> found;
-    if (!load(memory_, &found)) {
-        return;
-    }
-    report(*owner_, Kind<State>::name,
-           found.setting == owner_->setting
-               ? Kind<State>::restore(get(), owner_->identity, &found.memory, sizeof found.memory)
-               : PVID_RESTORED_OTHER_MODULE);
-    /* This format does not list the sensors. One has been removed if it is at fault and not there. */
-    const uint32_t fitted = owner_->fitted & Kind<State>::sensors;
-    const unsigned absent =
-        ((fitted & HasIrradiance) != 0 ? 0 : PVID_VERDICT_IRRADIANCE_SENSOR) |
-        ((fitted & (HasTemperature | HasAirTemperature)) != 0 ? 0 : PVID_VERDICT_TEMPERATURE_SENSOR);
-    if ((Kind<State>::verdict(get()) & absent) != 0) {
-        Kind<State>::forget_sensors(get());
+    if constexpr (HAS_MEMORY<State>) {
+        Format1<State> found;
+        if (!load(memory_, &found)) {
+            return;
+        }
+        report(*owner_, Kind<State>::name,
+               found.setting == owner_->setting
+                   ? Kind<State>::restore(get(), owner_->identity, &found.memory, sizeof found.memory)
+                   : PVID_RESTORED_OTHER_MODULE);
+        /* This format does not list the sensors. One has been removed if it is at fault and not there. */
+        const uint32_t fitted = owner_->fitted & Kind<State>::sensors;
+        const unsigned absent =
+            ((fitted & HasIrradiance) != 0 ? 0 : PVID_VERDICT_IRRADIANCE_SENSOR) |
+            ((fitted & (HasTemperature | HasAirTemperature)) != 0 ? 0 : PVID_VERDICT_TEMPERATURE_SENSOR);
+        if ((Kind<State>::verdict(get()) & absent) != 0) {
+            Kind<State>::forget_sensors(get());
+        }
     }
 }
 
@@ -179,23 +206,29 @@ template <typename State> bool Stored<State>::write_()
             is_saved &= pieces_[k].save(&value.pieces[k]);
         }
         return is_saved;
-    } else {
+    } else if constexpr (HAS_MEMORY<State>) {
         const Format1<State> value = {owner_->setting, state_->memory};
         return memory_.save(&value);
+    } else {
+        return false;
     }
 }
 
-template <typename State> void Stored<State>::save(bool always)
+template <typename State> bool Stored<State>::save(bool always)
 {
-    if (state_ != nullptr && (always || Kind<State>::should_save(get())) && !write_()) {
+    const bool is_due = state_ != nullptr && (always || Kind<State>::should_save(get()));
+    if (is_due && !write_()) {
         ESP_LOGE(TAG, "%s (%s): the preferences have no room for what was learned", owner_->id,
                  Kind<State>::name);
     }
+    return is_due;
 }
 
 template <typename State> void Stored<State>::relearn()
 {
-    erase<Format1<State>>(memory_);
+    if constexpr (HAS_MEMORY<State>) {
+        erase<Format1<State>>(memory_);
+    }
     for (ESPPreferenceObject &piece : pieces_) {
         erase<typename Format2<State>::Piece>(piece);
     }
@@ -206,5 +239,6 @@ template <typename State> void Stored<State>::relearn()
 
 template class Stored<pvid_track_state>;
 template class Stored<pvid_judge>;
+template class Stored<pvid_history>;
 
 } // namespace esphome::pvid

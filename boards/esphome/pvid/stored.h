@@ -5,8 +5,7 @@
 #include <vector>
 
 #include "esphome/core/preferences.h"
-#include "pvid_judge.h"
-#include "pvid_track.h"
+#include "pvid_history.h"
 
 namespace esphome::pvid
 {
@@ -27,7 +26,7 @@ struct Owner {
     uint32_t fitted;
 };
 
-/* `State` is pvid_track_state or pvid_judge. It takes no RAM until it is used. */
+/* `State` is pvid_track_state, pvid_judge or pvid_history. It takes no RAM until it is used. */
 template <typename State> class Stored
 {
   public:
@@ -39,8 +38,9 @@ template <typename State> class Stored
     {
         return state_.get();
     }
-    /* Queue the record for ESPHome's next write, if the library asks for that or `always`. */
-    void save(bool always);
+    /* Queue the record for ESPHome's next write, if the library asks for that or `always`. Gives whether it
+     * was due. */
+    bool save(bool always);
     /* Erase what is stored, in every format, and start anew. */
     void relearn();
 
@@ -57,25 +57,28 @@ template <typename State> class Stored
 
 struct States {
     /* An ESP8266 and an RP2040 find a preference by its place in the order of asking. So every module asks
-     * for both, in this order, even for one that it does not use. */
+     * for both, in this order, even for one that it does not use. A history takes no place there. */
     void open(const Owner *owner)
     {
         in_service.open(owner);
         sweeps.open(owner);
+        history.open(owner);
     }
     void save(bool always)
     {
-        in_service.save(always);
-        sweeps.save(always);
+        const bool of_points = in_service.save(always), of_sweeps = sweeps.save(always);
+        history.save(of_points || of_sweeps);
     }
     void relearn()
     {
         in_service.relearn();
         sweeps.relearn();
+        history.relearn();
     }
 
     Stored<pvid_track_state> in_service;
     Stored<pvid_judge> sweeps;
+    Stored<pvid_history> history;
 };
 
 } // namespace esphome::pvid

@@ -25,6 +25,9 @@ int main(int count, char **arguments)
     states.open(&owner);
     std::printf("%u ", pvid_track_verdict(states.in_service.use()));
     std::printf("%u\n", pvid_judge_verdict(states.sweeps.use()));
+#ifdef USE_ESP32
+    states.history.use();
+#endif
     if (count == 6) {
         read_memory(arguments[4], &states.in_service.get()->memory);
         read_memory(arguments[5], &states.sweeps.get()->memory);

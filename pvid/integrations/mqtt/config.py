@@ -6,8 +6,10 @@ import re
 import tomllib
 from collections import Counter
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pvid.api.modules import named
 from pvid.health.readings import SAME_MOMENT_S, Wiring
@@ -71,6 +73,8 @@ class Config:
     discovery: str | None
     within_s: float
     limits: dict[str, int]
+    utc_offset_s: int
+    """Of the owner's standard time."""
     panels: list[Panel] = field(default_factory=list)
     bindings: list[Binding] = field(default_factory=list)
 
@@ -145,6 +149,19 @@ def _limits(table: _Table) -> dict[str, int]:
         if not least <= table.get(key, int) <= most:
             raise table.error(f"{key} must be from {least} to {most}, not {table.values[key]}")
     return table.values
+
+
+def _utc_offset_s(table: _Table) -> int:
+    """Of the zone that is named, or else the computer's. Standard time is the lesser of January's and July's."""
+    name = table.get("timezone", str, None)
+    try:
+        zone = ZoneInfo(name) if name else None
+    except (ZoneInfoNotFoundError, ValueError, OSError) as error:
+        raise table.error(
+            f"timezone must be a name such as Europe/Madrid, and {name!r} is not known here"
+        ) from error
+    seasons = (datetime.now(UTC).replace(month=month, day=15).astimezone(zone) for month in (1, 7))
+    return int(min(each.utcoffset() or timedelta() for each in seasons).total_seconds())
 
 
 def _panel_id(table: _Table, name: str) -> str:
@@ -276,7 +293,7 @@ def load(path: Path) -> Config:
         values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except ValueError as error:
         raise PvidError(f"{path} is not TOML: {error}") from error
-    keys = ("datasheet", "state", "prefix", "discovery", "within", "limits", "broker")
+    keys = ("datasheet", "state", "prefix", "discovery", "within", "timezone", "limits", "broker")
     top = _Table(values, str(path), (*keys, "opendtu", "ahoy", "panel"))
     config = Config(
         _broker(_Table(top.get("broker", dict), f"{path}: [broker]", Broker._fields), path.parent),
@@ -287,6 +304,7 @@ def load(path: Path) -> Config:
         else top.topic("discovery", "homeassistant").removesuffix("/"),
         top.positive("within", _NUMBER, SAME_MOMENT_S),
         _limits(_Table(top.get("limits", dict, {}), f"{path}: [limits]", tuple(_LIMIT_RANGES))),
+        _utc_offset_s(top),
     )
     reader = _Reader(config, top, path.parent)
     for kind, more in (("opendtu", ()), ("ahoy", ("name",))):

@@ -5,6 +5,7 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 from pvid.health import live
+from pvid.integrations.mqtt.config import Config
 from pvid.integrations.mqtt.sources import Panel, Reading
 from pvid_trainer.health.service.limits import LONGEST_STEP_S
 from pvid_trainer.health.service.monitor import least_step_s
@@ -26,10 +27,12 @@ class _Start(NamedTuple):
 class Group:
     """Gives the library a point for each panel at each moment, with no voltage where no reading came."""
 
-    def __init__(self, panels: list[Panel], within_s: float, limits: dict[str, int], now_s: float) -> None:
-        self.panels, self._within_s = panels, within_s
+    def __init__(self, panels: list[Panel], config: Config, now_s: float) -> None:
+        self.panels, self._within_s = panels, config.within_s
         try:
-            self.fleet = live.LiveFleet(panels[0].sheet, panels[0].wiring, len(panels), limits)
+            self.fleet = live.LiveFleet(
+                panels[0].sheet, panels[0].wiring, len(panels), config.limits, config.utc_offset_s
+            )
         except PvidError as error:
             raise PvidError(f"{panels[0].name}: {error}") from error
         self.time_s = -math.inf
@@ -103,10 +106,10 @@ class Group:
         return dict(zip(present.values(), rows, strict=True))
 
 
-def grouped(panels: list[Panel], within_s: float, limits: dict[str, int], now_s: float) -> list[Group]:
+def grouped(config: Config, now_s: float) -> list[Group]:
     """Neighbours have one group, one datasheet and one wiring."""
     alike: dict[Any, list[Panel]] = {}
-    for panel in panels:
+    for panel in config.panels:
         kind = panel if panel.group is None else (panel.group, live.identity(panel.sheet, panel.wiring))
         alike.setdefault(kind, []).append(panel)
-    return [Group(members, within_s, limits, now_s) for members in alike.values()]
+    return [Group(members, config, now_s) for members in alike.values()]

@@ -26,6 +26,8 @@ class Record(NamedTuple):
 
     data: bytes
     datasheet: list[float] | None = None
+    history: bytes | None = None
+    """The record of the history that goes with it. Version 1 had none."""
 
     @property
     def faults(self) -> Verdict:
@@ -80,10 +82,13 @@ def _entry_of_version_1(saved: dict[str, Any]) -> Entry:
     return Entry(saved["name"], [Record(record.pack(memory), list(saved["datasheet"]))], [], 100.0)
 
 
+def _record(saved: dict[str, Any]) -> Record:
+    history = None if saved["history"] is None else base64.b64decode(saved["history"], validate=True)
+    return Record(base64.b64decode(saved["data"], validate=True), saved["datasheet"], history)
+
+
 def _entry(saved: dict[str, Any]) -> Entry:
-    records = [
-        Record(base64.b64decode(each["data"], validate=True), each["datasheet"]) for each in saved["records"]
-    ]
+    records = list(map(_record, saved["records"]))
     return Entry(saved["name"], records, list(map(str, saved["sensors"])), float(saved["limit_percent"]))
 
 
@@ -118,7 +123,8 @@ def read(path: Path) -> Entries:
 
 
 def _as_json(saved: Record) -> dict[str, Any]:
-    return {"data": base64.b64encode(saved.data).decode(), "datasheet": saved.datasheet}
+    history = None if saved.history is None else base64.b64encode(saved.history).decode()
+    return {"data": base64.b64encode(saved.data).decode(), "datasheet": saved.datasheet, "history": history}
 
 
 def write(path: Path, entries: Entries) -> None:

@@ -40,7 +40,13 @@ class Store:
         restored = group.fleet.restore(place, record.data)
         if restored in (Restored.DAMAGED, Restored.NEWER):
             raise state_file.refusal(self._path, f"the record of {panel.id}: {restored.text}")
-        return restored != Restored.OTHER_MODULE
+        if restored == Restored.OTHER_MODULE:
+            return False
+        if record.history is not None:
+            restored = group.fleet.restore_history(place, record.history)
+            if restored != Restored.WHOLE:
+                raise state_file.refusal(self._path, f"the history of {panel.id}: {restored.text}")
+        return True
 
     def _restore(self, group: Group, place: int, entry: Entry) -> None:
         panel, last = group.panels[place], entry.records[0]
@@ -67,7 +73,8 @@ class Store:
         entries, self._has_failed = dict(self.unconfigured), True
         for group in self._groups:
             for place, panel in group.present.items():
-                records = [Record(group.fleet.record(place)), *self._set_aside.get(panel, ())]
+                in_use = Record(group.fleet.record(place), history=group.fleet.history_record(place))
+                records = [in_use, *self._set_aside.get(panel, ())]
                 entries[panel.id] = Entry(panel.name, records, panel.sensors, panel.device.limit_percent)
         state_file.write(self._path, entries)
         self._saved_limits, self._has_failed = self._limits(), False

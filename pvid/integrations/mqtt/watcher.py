@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from pvid.health.live import Row
@@ -16,15 +16,12 @@ from pvid_trainer.support.errors import PvidError
 
 _COMPLAIN_S = 86400
 _MOST_MISSED = 3
-_STANDING = (
-    *("health_percent", "power_loss_percent", "nameplate_percent"),
-    *("cannot_judge", "shade_loss_percent", "shade_hours"),
-)
+_STANDING = ("health_percent", "power_loss_percent", "nameplate_percent", "cannot_judge")
 _OF_A_READING = (*home_assistant.MOMENTARY, "reason")
 _LARGEST_VALUE = 1e9
 
 
-def _for_json(row: Row, keys: tuple[str, ...]) -> dict[str, Any]:
+def _for_json(row: Row, keys: Collection[str]) -> dict[str, Any]:
     numbers = {key: row[key] for key in keys if isinstance(row[key], float)}
     return {key: row[key] for key in keys} | {
         key: round(number, 4) if math.isfinite(number) else None for key, number in numbers.items()
@@ -38,7 +35,7 @@ class Watcher:
         self.config, self._say = config, say
         self.status_topic = f"{config.prefix}/status"
         self.outbox: dict[str, str] = {}
-        self._groups = grouped(config.panels, config.within_s, config.limits, now_s)
+        self._groups = grouped(config, now_s)
         self._group_of = {panel: group for group in self._groups for panel in group.panels}
         self.bindings: dict[str, list[Binding]] = {}
         for binding in config.bindings:
@@ -47,6 +44,7 @@ class Watcher:
             birth = Status(f"{config.discovery}/status", None, self._home_assistant_is, may_be_retained=False)
             self.bindings.setdefault(birth.topic, []).append(birth)
         self._announced: dict[Panel, tuple[str, bool]] = {}
+        self._roof_shown = ""
         self._said: dict[Panel, tuple[str, bool]] = {}
         self._complained: dict[Any, float] = {}
         self._started_s = now_s
@@ -99,8 +97,9 @@ class Watcher:
         shown = self._shown[panel]
         shown |= {"verdict": row["standing"], "problem": bool(row["problem"])} | _for_json(row, _STANDING)
         shown["unlike_neighbours"] = row["is_alone"] and has_neighbours
-        if shown["shade_loss_percent"] is None and not shown["shade_hours"]:
-            shown["shade_hours"] = None
+        group = self._group_of[panel]
+        summary = group.fleet.summary(group.panels.index(panel))
+        shown |= _for_json(summary, summary.keys())
         if math.isfinite(row["R_s"]):  # a skipped point has no estimate, and leaves it as it was
             shown |= _for_json(row, ("R_s",))
 
@@ -141,6 +140,25 @@ class Watcher:
             {"name": panel.name, **shown, "shares_voltage_with": twin}
         )
 
+    def _publish_roof(self) -> None:
+        shown = [(panel.name, self._shown[panel]) for panel in self.config.panels if panel.is_present]
+        names = [name for name, state in shown if state["problem"]]
+        roof = json.dumps(
+            {
+                "problems": len(names) if shown else None,
+                "with_a_problem": names,
+                "panels": len(shown),
+                "not_judged": sum(
+                    not state["problem"] and state["verdict"] != Verdict(0).words for _, state in shown
+                ),
+            }
+        )
+        if roof == self._roof_shown:
+            return
+        if self.config.discovery and not self._roof_shown:
+            self.outbox.update(home_assistant.roof_announcement(self.config.discovery, self.config.prefix))
+        self.outbox[f"{self.config.prefix}/roof"] = self._roof_shown = roof
+
     def _home_assistant_is(self, status: str) -> None:
         if status == "online":
             self.announce()
@@ -148,6 +166,7 @@ class Watcher:
     def announce(self) -> None:
         """Have everything published again, for a broker or a Home Assistant that may have lost it."""
         self._announced.clear()
+        self._roof_shown = ""
         self.outbox[self.status_topic] = "online"
         prefix = self.config.prefix
         for gone in self._store.unconfigured:
@@ -163,7 +182,10 @@ class Watcher:
         self._announced[panel] = panel.name, is_available
         if before is None or before[0] != panel.name:
             if self.config.discovery:
-                self.outbox.update(home_assistant.announcements(self.config.discovery, prefix, panel))
+                has_neighbours = len(self._group_of[panel].panels) > 1
+                self.outbox.update(
+                    home_assistant.announcements(self.config.discovery, prefix, panel, has_neighbours)
+                )
             self._publish_state(panel)
         self.outbox[f"{prefix}/{panel.id}/availability"] = "online" if is_available else "offline"
 
@@ -174,6 +196,7 @@ class Watcher:
         for panel in self.config.panels:
             if panel.is_present:
                 self._announce_changes(panel, now_s)
+        self._publish_roof()
         if now_s - self._started_s > SILENT_S and all(panel.heard_s < 0 for panel in self.config.panels):
             example = next(b.topic for b in self.config.bindings if isinstance(b, Measurement))
             self._complain(
@@ -187,6 +210,7 @@ class Watcher:
     def finish(self, now_s: float) -> None:
         for group in self._groups:
             self._report(group, group.end_moment(), now_s)
+        self._publish_roof()
         self.save()
 
     def plan(self) -> list[str]:
