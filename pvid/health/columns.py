@@ -19,7 +19,7 @@ _REASONS = {
         f"the voltage or the current is over {limits.MAX_VOLTAGE:.2g} times the datasheet's Voc or Isc"
     ),
 }
-AFTER_TIME = ("problem", "cannot_judge", "nameplate_percent", "shade_loss_percent", "shade_hours")
+AFTER_TIME = ("problem", "cannot_judge", "nameplate_percent", "shade_hours")
 """A log's ``time`` keeps the place that it had before these."""
 _OF_A_MODULE = judgeable_with(True, True)
 _ALONE = "no neighbour is like it, so series_resistance and low_current cannot be judged"
@@ -93,6 +93,6 @@ def columns(records: Records, power: Floats, modules_in_row: int | Ints, faults:
         **{name: records[name].copy() for name in ("health_percent", *later)},
         "problem": _spelled(records["verdict"], lambda bits: Verdict(bits).is_problem).astype(int),
         "cannot_judge": _spelled(records["lately_judgeable"], cannot_judge),
-        **{name: records[name].copy() for name in ("nameplate_percent", "shade_loss_percent")},
+        "nameplate_percent": records["nameplate_percent"].copy(),
         "shade_hours": _spelled(records["shaded_hours"], hours_text),
     }
