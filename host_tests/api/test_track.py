@@ -145,10 +145,10 @@ def test_modules_with_sensors_are_tracked_alone():
 def test_single_moments_of_neighbours_give_the_rows_of_the_c_across_restarts():
     roof = ROOF.assign(time=ROOF.time.dt.floor("min")).sort_values(["time", "module"], ignore_index=True)
     sheet, rows = named(BP_SX150S).sheets, []
-    live = LiveFleet(sheet, Wiring(), 4)
+    live = LiveFleet(sheet, Wiring(), 4, {}, 0)
     for n, (time, moment) in enumerate(roof.groupby("time")):
         if n % 100 == 50:
-            records, live = list(map(live.record, range(4))), LiveFleet(sheet, Wiring(), 4)
+            records, live = list(map(live.record, range(4))), LiveFleet(sheet, Wiring(), 4, {}, 0)
             assert [live.restore(*each).name for each in enumerate(records)] == ["WHOLE"] * 4
         points = {"abcd".index(row.module): {"v": row.v, "i": row.i} for row in moment.itertuples()}
         rows += live.track(points, time.timestamp(), are_neighbours=True)
