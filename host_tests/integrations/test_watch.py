@@ -229,6 +229,9 @@ def test_times_are_in_the_standard_time_of_the_file_or_the_computer(tmp_path, mo
     for current in (6, 7):
         watched.send([("v", 40), ("i", current)])
         assert (watched.states("since"), watched.states("p_mp", 0)) == ([since], [40 * current])
+    watched.now_s -= 50
+    watched.send([("v", 40), ("i", 8)])
+    assert watched.states("p_mp") == [280], "a reading that comes too soon is dropped in any zone"
 
 
 @pytest.mark.parametrize("name", ["Madrid", "Europe", "../zone"])

@@ -70,6 +70,7 @@ def test_two_years_give_the_rate_of_track_across_restarts(tmp_path):
     assert shown["rate_is_relative"] is False and shown["since"].endswith("-05:00")
 
 
+@pytest.mark.slow
 def test_a_strings_lost_energy_is_that_of_all_its_modules_and_outlasts_a_crash(tmp_path):
     tables = shed("irradiance", "temperature") + "series = 2\nparallel = 3"
     watched = Watched(tmp_path, tables, top=IN_ITS_ZONE)
