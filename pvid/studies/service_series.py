@@ -88,7 +88,9 @@ def follow_together(
     rows[..., 6], rows[-1, :, 7] = np.arange(count), True
     head = fleets.head_of(_model(*words.from_datasheets(sheet)[0][0].tolist()), count, count > 1)
     bounds = count * np.arange(len(points) + 1)
-    answers, states, recorded = fleets.run(program or _program(), head, states, rows.reshape(-1, 8), bounds)
+    answers, states, accounts, _ = fleets.run(
+        program or _program(), head, states, rows.reshape(-1, 8), bounds
+    )
     found = []
     for own, state in enumerate(np.frombuffer(states, np.uint8).reshape(count, -1)):
         said, end = (
@@ -108,7 +110,7 @@ def follow_together(
                 _reals(end[10:20]),
                 int(end[-1]),
                 state.tobytes(),
-                recorded[own],
+                accounts[own].recorded(),
             )
         )
     return found

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,14 +18,29 @@ def build(files: dict[str, str], program: str, flags: Sequence[str] = ("-O2",)) 
     )
 
 
-def read(data: memoryview, modules: int) -> tuple[list[Recorded], int]:
+class Account(NamedTuple):
+    """Of one module. Its entries are still in their bytes, which take a tenth of the memory."""
+
+    status: ModuleStatus
+    summary: Summary
+    ended: bytes
+    open: bytes
+
+    def recorded(self) -> Recorded:
+        data = self.ended + self.open
+        entries = [Entry.from_bytes(data[at : at + ENTRY_BYTES]) for at in range(0, len(data), ENTRY_BYTES)]
+        return Recorded(self.status, self.summary, entries)
+
+
+def read(data: memoryview, modules: int) -> tuple[list[Account], int]:
     """What ``write_account`` wrote for each, and the bytes that this takes."""
     found, at = [], 0
     for _ in range(modules):
-        *status, count = np.frombuffer(data, "i4", len(ModuleStatus._fields) + 1, at).tolist()
-        start = at + 4 * (len(status) + 1) + SUMMARY_BYTES
-        at = start + count * ENTRY_BYTES
-        entries = [Entry.from_bytes(data[k : k + ENTRY_BYTES]) for k in range(start, at, ENTRY_BYTES)]
+        *status, ended, entries = np.frombuffer(data, "i4", len(ModuleStatus._fields) + 2, at).tolist()
+        start = at + 4 * (len(status) + 2) + SUMMARY_BYTES
+        middle, at = start + ended * ENTRY_BYTES, start + entries * ENTRY_BYTES
         summary = Summary.from_bytes(data[start - SUMMARY_BYTES : start])
-        found.append(Recorded(ModuleStatus(*status), summary, entries))
+        found.append(
+            Account(ModuleStatus(*status), summary, bytes(data[start:middle]), bytes(data[middle:at]))
+        )
     return found, at

@@ -1,6 +1,7 @@
 """Modules of one datasheet in service, in fixed point: the integer reference, and the C compiled for this computer."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,11 +11,11 @@ from numpy.typing import NDArray
 from pvid_codegen.reference.fixed import INT32_MAX
 from pvid_codegen.reference.service import ESTIMATE_WORDS, REPORT_WORDS, UNKNOWN, FixedService
 from pvid_codegen.runners import accounts, tools, words
-from pvid_trainer.health.history.entries import Entry, Recorded
+from pvid_trainer.health.history.entries import Recorded
 from pvid_trainer.health.history.readings import scale_mw
 from pvid_trainer.health.service.fleet import ESTIMATED, PERCENTAGES, RECORD, Moments, Monitors, Records
 from pvid_trainer.health.service.monitor import Report, ServiceMonitor
-from pvid_trainer.health.words import DEFAULT_LIMITS, Mark, Outcome
+from pvid_trainer.health.words import DEFAULT_LIMITS
 from pvid_trainer.physics.translation import Module
 from pvid_trainer.support.arrays import Ints
 from pvid_trainer.support.status import Refusal, Status
@@ -24,6 +25,8 @@ VERDICT, _, JUDGEABLE, HEALTH, LOSS, _, _, SHADED_HOURS, IS_ALONE, _HAS_ESTIMATE
 )
 _ANSWER_WORDS = ESTIMATE + ESTIMATE_WORDS
 """Of the ``answer`` of track.c."""
+BRIEF = np.dtype([(name, "u1") for name in ("outcome", "has_verdict", "judgeable", "lately_judgeable")])
+"""Its ``brief_answer``."""
 
 
 def _model(module: Module) -> Ints:
@@ -31,11 +34,15 @@ def _model(module: Module) -> Ints:
     return model
 
 
-def _samples(moments: Moments) -> Ints:
+def _samples(moments: Moments) -> NDArray[np.int32]:
     """Rows of ``pvid_sample``. A reading beyond 32 bits is held at the end, where it is not believed."""
-    micro = np.rint(np.clip(moments.readings[:, :4], -INT32_MAX / 1e6, INT32_MAX / 1e6) * 1e6)
-    time = np.maximum((moments.readings[:, 4] - UNKNOWN) % 2**32 + UNKNOWN, -INT32_MAX)
-    return np.nan_to_num(np.column_stack([micro, time, moments.hints]), nan=UNKNOWN).astype(np.int64)
+    scaled = np.rint(moments.readings * [1e6, 1e6, 1e6, 1e6, 1])
+    time = scaled[:, 4]
+    time -= np.floor((time - UNKNOWN) / 2**32) * 2**32
+    np.clip(scaled, -INT32_MAX, INT32_MAX, out=scaled)
+    samples = np.empty((len(scaled), 6), np.int32)
+    samples[:, :5], samples[:, 5] = np.fmax(scaled, UNKNOWN), moments.hints  # fmax turns NaN into UNKNOWN
+    return samples
 
 
 def _records(answers: Ints) -> Records:
@@ -63,19 +70,18 @@ class ReferenceFleet(Monitors):
         self, module: Module, count: int, are_neighbours: bool, user_limits: dict[str, int] | None = None
     ) -> None:
         self.service = service = FixedService(_model(module))
-        monitors = [service.monitor(user_limits) for _ in range(count)]
-        super().__init__(monitors, are_neighbours, scale_mw(service.v_oc_uv, service.i_sc_ua))
+        super().__init__(
+            partial(service.monitor, user_limits),
+            count,
+            are_neighbours,
+            scale_mw(service.v_oc_uv, service.i_sc_ua),
+        )
 
     def track(self, moments: Moments) -> Records:
         samples = list(map(self.service.sample, _samples(moments).tolist()))
-        return self._records_of(self.reports_on(samples, moments), len(samples))
+        return self.records_of(self.reports_on(samples, moments), len(samples))
 
-    def standing(self, module: int) -> Records:
-        """The record of no point, which changes nothing. It has an estimate once a point has been judged."""
-        monitor = self.monitors[module]
-        return self._records_of([(monitor, Report(Outcome.NO_READING), monitor.state.memory.judged > 0)], 1)
-
-    def _records_of(self, found: Iterable[tuple[ServiceMonitor, Report, bool]], count: int) -> Records:
+    def records_of(self, found: Iterable[tuple[ServiceMonitor, Report, bool]], count: int) -> Records:
         answers, reports = np.zeros((count, _ANSWER_WORDS), dtype=np.int64), []
         for answer, (monitor, report, has_estimate) in zip(answers, found, strict=True):
             reports.append(report)
@@ -86,9 +92,17 @@ class ReferenceFleet(Monitors):
         return _records(answers)
 
 
-def head_of(model: Ints, count: int, are_neighbours: bool, user_limits: dict[str, int] | None = None) -> Ints:
-    """The ``head`` of track.c, less ``has_states``."""
-    return np.append(model, [*(DEFAULT_LIMITS | (user_limits or {})).values(), count, are_neighbours])
+def head_of(
+    model: Ints,
+    count: int,
+    are_neighbours: bool,
+    user_limits: dict[str, int] | None = None,
+    is_brief: bool = False,
+) -> Ints:
+    """The ``head`` of track.c, less ``state_bytes``."""
+    return np.append(
+        model, [*(DEFAULT_LIMITS | (user_limits or {})).values(), count, are_neighbours, is_brief]
+    )
 
 
 def build(files: dict[str, str], flags: Sequence[str] = ("-O2",)) -> Path:
@@ -102,27 +116,32 @@ class Run(NamedTuple):
     answers: NDArray[np.int32]
     states: bytes
     """Each module's ``pvid_track_state`` and ``pvid_history``."""
-    recorded: list[Recorded]
-    """With the entries that ended in this run, and the open ones."""
+    accounts: list[accounts.Account]
+    standing: NDArray[np.int32]
 
 
-def run(program: Path, head: Ints, states: bytes, rows: Ints, bounds: Ints) -> Run:
-    """With no states, the modules start anew.
+def run(program: Path, head: Ints, states: bytes, rows: NDArray[np.integer], bounds: Ints) -> Run:
+    """A module with no state starts anew.
 
-    ``head`` and ``rows`` are its structures, less ``has_states``, and ``bounds`` is that of ``Moments``."""
-    counted = np.insert(rows.astype("i4").ravel(), bounds[:-1] * rows.shape[1], np.diff(bounds))
-    given = np.append(head, bool(states)).astype("i4").tobytes() + states + counted.tobytes()
-    data = tools.run([program], given)
+    ``head`` is from :func:`head_of`, ``rows`` are track.c's structures, and ``bounds`` is that of ``Moments``."""
+    counted = np.insert(rows.astype("i4", copy=False).ravel(), bounds[:-1] * rows.shape[1], np.diff(bounds))
+    data = tools.run(
+        [program], np.append(head, len(states)).astype("i4").tobytes() + states + counted.tobytes()
+    )
     if status := np.frombuffer(data, "i4", 1)[0]:
         raise Refusal(Status(status))
-    answers = np.frombuffer(data, np.int32, len(rows) * _ANSWER_WORDS, 4)
+    modules, width = int(head[-3]), 1 if head[-1] else _ANSWER_WORDS
+    answers = np.frombuffer(data, np.int32, len(rows) * width + modules * _ANSWER_WORDS, 4)
+    of_rows, standing = np.split(answers, [len(rows) * width])
     rest = memoryview(data)[4 + answers.nbytes :]
-    recorded, size = accounts.read(rest, int(head[-2]))
-    return Run(answers.reshape(-1, _ANSWER_WORDS), bytes(rest[size:]), recorded)
+    found, size = accounts.read(rest, modules)
+    return Run(of_rows.reshape(-1, width), bytes(rest[size:]), found, standing.reshape(-1, _ANSWER_WORDS))
 
 
 class CompiledFleet:
-    """As the trainer's ``Fleet``. Each call is a process, which hands its states on to the next."""
+    """As the trainer's ``Fleet``. Each call is a process, which hands its states on to the next.
+
+    With ``is_brief``, a point's record has only the fields of ``BRIEF``."""
 
     def __init__(
         self,
@@ -131,27 +150,30 @@ class CompiledFleet:
         count: int,
         are_neighbours: bool,
         user_limits: dict[str, int] | None = None,
+        is_brief: bool = False,
     ) -> None:
-        self._program = build(files)
-        self._head, self._states = head_of(_model(module), count, are_neighbours, user_limits), b""
-        self._recorded: list[Recorded] = []
-        self._ended: list[list[Entry]] = [[] for _ in range(count)]
+        self._program, self._is_brief = build(files), is_brief
+        self._head = partial(
+            head_of, _model(module), are_neighbours=are_neighbours, user_limits=user_limits, is_brief=is_brief
+        )
+        self._ended = [bytearray() for _ in range(count)]
+        self._last = run(self._program, self._head(count), b"", np.zeros((0, 8), int), np.zeros(1, int))
+
+    def grow(self, count: int) -> None:
+        self._ended += (bytearray() for _ in range(len(self._ended), count))
 
     def track(self, moments: Moments) -> Records:
-        rows = np.column_stack([_samples(moments), moments.modules, moments.is_last])
-        answers, self._states, self._recorded = run(
-            self._program, self._head, self._states, rows, moments.bounds
-        )
-        for ended, recorded in zip(self._ended, self._recorded, strict=True):
-            ended += (entry for entry in recorded.entries if not entry.marks & Mark.OPEN.value)
-        return _records(answers.astype(np.int64))
+        rows = np.column_stack([_samples(moments), moments.modules.astype(np.int32), moments.is_last])
+        self._last = run(self._program, self._head(len(self._ended)), self._last.states, rows, moments.bounds)
+        for ended, account in zip(self._ended, self._last.accounts, strict=True):
+            ended += account.ended
+        if self._is_brief:
+            return self._last.answers.ravel().copy().view(BRIEF)
+        return _records(self._last.answers.astype(np.int64))
+
+    def standing(self, module: int) -> Records:
+        return _records(self._last.standing[module : module + 1].astype(np.int64))
 
     def recorded(self) -> list[Recorded]:
-        if not self._recorded:
-            self._recorded = run(
-                self._program, self._head, b"", np.zeros((0, 8), int), np.zeros(1, int)
-            ).recorded
-        return [
-            last._replace(entries=ended + [entry for entry in last.entries if entry.marks & Mark.OPEN.value])
-            for ended, last in zip(self._ended, self._recorded, strict=True)
-        ]
+        pairs = zip(self._last.accounts, self._ended, strict=True)
+        return [account._replace(ended=bytes(ended)).recorded() for account, ended in pairs]

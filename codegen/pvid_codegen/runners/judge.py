@@ -111,8 +111,8 @@ class Replayer:
             parts += [time, sweep.measured, [len(sweep.points) // 2], sweep.points]
         data = memoryview(tools.run([program], np.concatenate(parts).astype("i4").tobytes()))
         answers = np.frombuffer(data, "i4", len(sweeps) * _ANSWER_WORDS)
-        (recorded,), _ = accounts.read(data[answers.nbytes :], 1)
-        return answers.astype(np.int64).reshape(-1, _ANSWER_WORDS), recorded
+        (account,), _ = accounts.read(data[answers.nbytes :], 1)
+        return answers.astype(np.int64).reshape(-1, _ANSWER_WORDS), account.recorded()
 
     def replay(self, sweeps: Sequence[Sweep], seconds: Floats | None = None) -> Judged:
         """``seconds`` are the sweeps' times, which must all be known. Without them the history counts the sweeps."""

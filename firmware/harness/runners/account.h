@@ -15,7 +15,7 @@
 
 typedef struct {
     pvid_module_status status;
-    uint32_t entries;
+    uint32_t ended, entries; /* the rest are open */
     pvid_history_summary summary;
 } account;
 
@@ -53,6 +53,7 @@ static int keep_entries(entry_list *list, const pvid_history *history,
 static int write_account(const pvid_module_status *status, const pvid_history *history, entry_list *list)
 {
     account found;
+    found.ended = list->count;
     if (!keep_entries(list, history, pvid_history_open)) {
         return 0;
     }

@@ -1,8 +1,8 @@
 /* pvid_track on a desktop, for `pvid track`. All of stdin and stdout is 32-bit words.
  *
- * In: a head, the modules' states if it says so, and then moments, each a count and that many rows.
- * Out: the status of the model, an answer for each row, an account of each module with its entries, and the
- * states, from which another run can go on. */
+ * In: a head, the states of as many modules as have one, and then moments, each a count and that many rows.
+ * Out: the status of the model, an answer for each row, one of no row for each module, an account of each
+ * with its entries, and the states, from which another run can go on. */
 #include <string.h>
 
 #include "account.h"
@@ -10,7 +10,9 @@
 typedef struct {
     pvid_model model;
     pvid_judge_limits limits;
-    uint32_t modules, are_neighbours, has_states;
+    uint32_t modules, are_neighbours;
+    uint32_t is_brief; /* a row gets only a brief answer */
+    uint32_t state_bytes;
 } head;
 
 typedef struct {
@@ -25,6 +27,11 @@ typedef struct {
     int32_t is_alone, has_estimate;
     pvid_track_estimate estimate;
 } answer;
+
+typedef struct {
+    uint8_t outcome, has_verdict, judgeable;
+    uint8_t lately_judgeable; /* after a judged point, since no other adds to it */
+} brief_answer;
 
 typedef struct {
     pvid_track_state tracker;
@@ -52,6 +59,18 @@ static int write_answer(const pvid_track_state *state, const pvid_service_model 
     found.has_estimate = report->has_verdict || is_last;
     if (found.has_estimate) {
         pvid_estimate_in_service(state, model, &found.estimate);
+    }
+    return fwrite(&found, sizeof found, 1, stdout) == 1;
+}
+
+static int write_brief_answer(const pvid_track_state *state, const pvid_track_report *report)
+{
+    brief_answer found = {(uint8_t)report->outcome, (uint8_t)report->has_verdict, (uint8_t)report->judgeable,
+                          0};
+    if (report->outcome == PVID_OUTCOME_JUDGED) {
+        pvid_module_status status;
+        pvid_track_status(state, &status);
+        found.lately_judgeable = (uint8_t)status.judgeable;
     }
     return fwrite(&found, sizeof found, 1, stdout) == 1;
 }
@@ -87,7 +106,9 @@ static int track_moment(const head *given, const pvid_service_model *model, cons
             pvid_track(all->present[n], model, &all->samples[n], &all->reports[n]);
         }
         if (!add_to_history(model, all, n) ||
-            !write_answer(all->present[n], model, &all->reports[n], all->rows[n].is_last != 0)) {
+            !(given->is_brief
+                  ? write_brief_answer(all->present[n], &all->reports[n])
+                  : write_answer(all->present[n], model, &all->reports[n], all->rows[n].is_last != 0))) {
             return 0;
         }
     }
@@ -100,13 +121,20 @@ static int track_all(const head *given, const pvid_service_model *model, const b
         pvid_track_start(&all->states[n].tracker);
         pvid_track_set_limits(&all->states[n].tracker, &given->limits);
     }
-    if (given->has_states &&
-        fread(all->states, sizeof *all->states, given->modules, stdin) != given->modules) {
+    if (given->state_bytes > given->modules * sizeof *all->states ||
+        fread(all->states, 1, given->state_bytes, stdin) != given->state_bytes) {
         return 0;
     }
     uint32_t count;
     while (fread(&count, sizeof count, 1, stdin) == 1) {
         if (!track_moment(given, model, all, count)) {
+            return 0;
+        }
+    }
+    const pvid_track_report none = {.outcome = PVID_OUTCOME_NO_READING,
+                                    .conditions = {PVID_UNKNOWN, PVID_UNKNOWN}};
+    for (size_t n = 0; n < given->modules; n++) {
+        if (!write_answer(&all->states[n].tracker, model, &none, all->states[n].tracker.memory.judged > 0)) {
             return 0;
         }
     }
@@ -137,7 +165,6 @@ int main(void)
     }
     const buffers all = {(module_state *)calloc(given.modules, sizeof *all.states),
                          (entry_list *)calloc(given.modules, sizeof *all.entries),
-
                          (pvid_track_state **)calloc(given.modules, sizeof *all.present),
                          (row *)calloc(given.modules, sizeof *all.rows),
                          (pvid_sample *)calloc(given.modules, sizeof *all.samples),

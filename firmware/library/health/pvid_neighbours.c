@@ -1,21 +1,29 @@
 /* Like modules as each other's sensors. */
 #include "pvid_service.h"
 
+/* One moment of one group of like modules. */
 typedef struct {
     const pvid_service_model *model;
     const pvid_sample *samples;
     pvid_track_state *const *states; /* or NULL if all are alike */
-    size_t count, own;
+    size_t count;
+    int group;
     int32_t highest_v; /* of a neighbour */
+    size_t usable;
+    /* The two middle powers of all, which may be the same. Each module's neighbours have one of them as
+     * theirs. */
+    int32_t middle[2];
+    size_t first[2];      /* the first place with each */
+    size_t implied_by[2]; /* the places whose conditions are known, or `count` */
+    pvid_conditions implied[2];
 } pvid_array;
 
-/* The voltage of a like module, or the power of another; or -1 if it is off its maximum or out of range. */
+/* The voltage or the power of a member; or -1 if it is off its maximum or out of range. */
 static int32_t pvid_neighbour(const pvid_array *array, size_t k, int of_power)
 {
     const pvid_sample *sample = &array->samples[k];
-    if ((of_power && k == array->own) || (sample->hints & PVID_HINT_OFF_MAXIMUM) ||
-        sample->v_uv == PVID_UNKNOWN || sample->i_ua == PVID_UNKNOWN ||
-        (array->states != NULL && array->states[k]->group != array->states[array->own]->group)) {
+    if ((sample->hints & PVID_HINT_OFF_MAXIMUM) || sample->v_uv == PVID_UNKNOWN ||
+        sample->i_ua == PVID_UNKNOWN || (array->states != NULL && array->states[k]->group != array->group)) {
         return -1;
     }
     const int32_t v = pvid_q26_of(sample->v_uv, array->model->v_oc_uv),
@@ -26,43 +34,69 @@ static int32_t pvid_neighbour(const pvid_array *array, size_t k, int of_power)
     return of_power ? pvid_q26_times(v, i) : v;
 }
 
-/* The upper median, since a fault lowers the power: the highest value that at most half of them lie below.
- * Gives its place, or `count` if there is none. */
-static size_t pvid_middle(const pvid_array *array, int of_power)
+static size_t pvid_count_below(const pvid_array *array, int of_power, int32_t value)
 {
-    int32_t middle = -1;
-    size_t place = array->count;
+    size_t below = 0;
+    for (size_t k = 0; k < array->count; k++) {
+        const int32_t other = pvid_neighbour(array, k, of_power);
+        below += other >= 0 && other < value;
+    }
+    return below;
+}
+
+/* The highest value that at most `rank` of them lie below, or -1. Each that is tried narrows the range of the
+ * next, so values in no order take about 2 ln(count) passes. */
+static int32_t pvid_of_rank(const pvid_array *array, int of_power, size_t rank)
+{
+    int32_t found = -1, too_high = INT32_MAX;
     for (size_t k = 0; k < array->count; k++) {
         const int32_t value = pvid_neighbour(array, k, of_power);
-        size_t usable = 0, below = 0;
-        for (size_t n = 0; n < array->count && value > middle; n++) {
-            const int32_t other = pvid_neighbour(array, n, of_power);
-            usable += other >= 0;
-            below += other >= 0 && other < value;
-        }
-        if (value > middle && below <= usable / 2) {
-            middle = value;
-            place = k;
+        if (value > found && value < too_high) {
+            *(pvid_count_below(array, of_power, value) <= rank ? &found : &too_high) = value;
         }
     }
-    return place;
+    return found;
+}
+
+/* The first place but these two that has this power, or with -1 any power; or `count`. */
+static size_t pvid_place_of(const pvid_array *array, int32_t power, size_t own, size_t taken)
+{
+    size_t k = 0;
+    for (; k < array->count; k++) {
+        const int32_t found = k == own || k == taken ? -1 : pvid_neighbour(array, k, 1);
+        if (found >= 0 && (found == power || power < 0)) {
+            break;
+        }
+    }
+    return k;
+}
+
+/* Medians are upper ones, since a fault lowers the power. */
+static void pvid_rank_group(pvid_array *array, int group)
+{
+    array->group = group;
+    array->highest_v = PVID_SERVICE_MAX_VOLTAGE;
+    const int32_t v = pvid_of_rank(array, 0, pvid_count_below(array, 0, INT32_MAX) / 2);
+    array->highest_v =
+        pvid_min(pvid_q26_times(pvid_at_most(v, PVID_SERVICE_MAX_VOLTAGE), PVID_SERVICE_OVER_MEDIAN_VOLTAGE),
+                 PVID_SERVICE_MAX_VOLTAGE);
+    array->usable = pvid_count_below(array, 1, INT32_MAX);
+    for (size_t k = 0; k < 2; k++) {
+        array->middle[k] = pvid_of_rank(array, 1, (array->usable > 0 ? (array->usable - 1) / 2 : 0) + k);
+        array->first[k] = pvid_place_of(array, array->middle[k], array->count, array->count);
+        array->implied_by[k] = array->count;
+    }
 }
 
 /* Of two neighbours the better is the middle one. But if it is far ahead of this module and the other is
  * level with it, then it is the odd one of the three, as one of another tilt is in some seasons. */
-static size_t pvid_outvote(const pvid_array *array, size_t best)
+static size_t pvid_outvote(const pvid_array *array, size_t place, size_t best)
 {
-    size_t others = 0, other = 0;
-    for (size_t k = 0; k < array->count; k++) {
-        if (k != best && pvid_neighbour(array, k, 1) >= 0) {
-            others++;
-            other = k;
-        }
-    }
-    if (others != 1 || best >= array->count) {
+    const size_t other = pvid_place_of(array, -1, place, best);
+    if (best >= array->count || other >= array->count) {
         return best;
     }
-    const pvid_sample *sample = &array->samples[array->own];
+    const pvid_sample *sample = &array->samples[place];
     const int32_t own = pvid_q26_times(pvid_q26_of(sample->v_uv, array->model->v_oc_uv),
                                        pvid_q26_of(sample->i_ua, array->model->i_sc_ua));
     const int32_t most = pvid_neighbour(array, best, 1);
@@ -73,8 +107,9 @@ static size_t pvid_outvote(const pvid_array *array, size_t best)
 
 /* The conditions under which the model has this point. */
 static void pvid_imply_conditions(const pvid_service_model *model, const pvid_sample *neighbour,
-                                  pvid_sample *result)
+                                  pvid_conditions *result)
 {
+    result->temperature_uc = PVID_UNKNOWN;
     const int32_t v = pvid_q26_of(neighbour->v_uv, model->v_oc_uv),
                   i = pvid_q26_of(neighbour->i_ua, model->i_sc_ua);
     int32_t light = i;
@@ -100,22 +135,29 @@ static void pvid_imply_conditions(const pvid_service_model *model, const pvid_sa
     result->irradiance_uw = pvid_uw_of_light(light);
 }
 
-static void pvid_beside_neighbour(pvid_array *array, pvid_sample *result)
+/* The sample of one member, with the conditions of the other one whose power is their median. */
+static void pvid_beside_neighbour(pvid_array *array, size_t own, pvid_sample *result)
 {
-    const pvid_sample own = array->samples[array->own];
-    array->highest_v = PVID_SERVICE_MAX_VOLTAGE;
-    const size_t of_voltage = pvid_middle(array, 0);
-    if (of_voltage < array->count) {
-        const int32_t v = pvid_q26_of(array->samples[of_voltage].v_uv, array->model->v_oc_uv);
-        array->highest_v =
-            pvid_min(pvid_q26_times(v, PVID_SERVICE_OVER_MEDIAN_VOLTAGE), PVID_SERVICE_MAX_VOLTAGE);
+    const pvid_sample given = array->samples[own];
+    const int32_t power = pvid_neighbour(array, own, 1);
+    const int is_upper = power < 0 ? array->usable % 2 == 0 : power <= array->middle[0];
+    size_t place = array->first[is_upper];
+    if (place == own) {
+        place = pvid_place_of(array, array->middle[is_upper], own, own);
     }
-    const size_t place = pvid_outvote(array, pvid_middle(array, 1));
-    pvid_sample found = {own.v_uv,     own.i_ua,
+    if (array->usable == 2u + (power >= 0)) {
+        place = pvid_outvote(array, own, place);
+    }
+    pvid_sample found = {given.v_uv,   given.i_ua,
                          PVID_UNKNOWN, PVID_UNKNOWN,
-                         own.time_s,   (own.hints & PVID_HINT_OFF_MAXIMUM) | PVID_HINT_FROM_NEIGHBOURS};
+                         given.time_s, (given.hints & PVID_HINT_OFF_MAXIMUM) | PVID_HINT_FROM_NEIGHBOURS};
     if (place < array->count) {
-        pvid_imply_conditions(array->model, &array->samples[place], &found);
+        if (place != array->implied_by[is_upper]) {
+            array->implied_by[is_upper] = place;
+            pvid_imply_conditions(array->model, &array->samples[place], &array->implied[is_upper]);
+        }
+        found.irradiance_uw = array->implied[is_upper].irradiance_uw;
+        found.temperature_uc = array->implied[is_upper].temperature_uc;
     }
     *result = found;
 }
@@ -123,8 +165,9 @@ static void pvid_beside_neighbour(pvid_array *array, pvid_sample *result)
 void pvid_among_neighbours(const pvid_service_model *model, const pvid_sample *samples, size_t count,
                            size_t own, pvid_sample *result)
 {
-    pvid_array array = {model, samples, NULL, count, own, 0};
-    pvid_beside_neighbour(&array, result);
+    pvid_array array = {model, samples, NULL, count, 0, 0, 0, {0, 0}, {0, 0}, {0, 0}, {{0, 0}, {0, 0}}};
+    pvid_rank_group(&array, 0);
+    pvid_beside_neighbour(&array, own, result);
 }
 
 /* ---- Modules that face another way ---- */
@@ -225,7 +268,7 @@ static void pvid_regroup(pvid_track_state *const *states, size_t count)
     }
     for (size_t k = 0; k < count; k++) {
         size_t alike = 0;
-        for (size_t other = 0; other < count; other++) {
+        for (size_t other = 0; other < count && alike < 2; other++) {
             alike += states[other]->group == states[k]->group;
         }
         states[k]->group_flags =
@@ -279,19 +322,35 @@ static int pvid_profile_bin(const pvid_array *array)
                                                           : -1;
 }
 
+/* The next that has a member, or more than any. */
+static int pvid_group_after(pvid_track_state *const *states, size_t count, int before)
+{
+    int next = UINT8_MAX + 1;
+    for (size_t k = 0; k < count; k++) {
+        next = states[k]->group > before && states[k]->group < next ? states[k]->group : next;
+    }
+    return next;
+}
+
 void pvid_track_together(pvid_track_state *const *states, const pvid_service_model *model,
                          const pvid_sample *samples, size_t count, pvid_track_report *reports)
 {
-    pvid_array array = {model, samples, states, count, 0, 0};
+    pvid_array array = {model, samples, states, count, 0, 0, 0, {0, 0}, {0, 0}, {0, 0}, {{0, 0}, {0, 0}}};
     for (size_t k = 0; k < count; k++) {
         pvid_read_memory(states[k]);
     }
     int bin = pvid_keep_profiles(states, samples, count) && count > 1 ? pvid_profile_bin(&array) : -1;
-    for (; array.own < count; array.own++) {
-        pvid_sample sample;
-        pvid_beside_neighbour(&array, &sample);
-        pvid_track(states[array.own], model, &sample, &reports[array.own]);
-        bin = reports[array.own].outcome == PVID_OUTCOME_TOO_SOON ? -1 : bin;
+    for (int group = pvid_group_after(states, count, -1); group <= UINT8_MAX;
+         group = pvid_group_after(states, count, group)) {
+        pvid_rank_group(&array, group);
+        for (size_t k = 0; k < count; k++) {
+            if (states[k]->group == group) {
+                pvid_sample sample;
+                pvid_beside_neighbour(&array, k, &sample);
+                pvid_track(states[k], model, &sample, &reports[k]);
+                bin = reports[k].outcome == PVID_OUTCOME_TOO_SOON ? -1 : bin;
+            }
+        }
     }
     for (size_t k = 0; k < count && bin >= 0; k++) {
         const int32_t sum = states[k]->profile[bin] + (pvid_q26_of(samples[k].i_ua, model->i_sc_ua) >> 18);

@@ -121,7 +121,8 @@ void pvid_track(pvid_track_state *state, const pvid_service_model *model, const 
 
 /* For modules of one datasheet with no sensors: one moment's samples, each judged beside a neighbour's. Leave
  * out a module that has no sample. Over the first two weeks it finds those that face another way, and
- * compares only like with like. This sees no fault that most of them share. It takes up to count^3 steps. */
+ * compares only like with like. This sees no fault that most of them share. It takes about count ln(count)
+ * steps for each group, and count^2 if their powers come in order. */
 void pvid_track_together(pvid_track_state *const *states, const pvid_service_model *model,
                          const pvid_sample *samples, size_t count, pvid_track_report *reports);
 

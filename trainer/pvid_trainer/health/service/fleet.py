@@ -1,7 +1,8 @@
 """Modules of one datasheet in service, in V, A, W/m2 and C, in float64. Every engine gives such records."""
 
 import math
-from collections.abc import Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from pvid_trainer.health.service.estimate import Quantities, estimate
 from pvid_trainer.health.service.model import ServiceModel
 from pvid_trainer.health.service.monitor import Report, ServiceMonitor
 from pvid_trainer.health.service.neighbours import track_together
-from pvid_trainer.health.words import Mark
+from pvid_trainer.health.words import Mark, Outcome
 from pvid_trainer.physics.constants import G_REF, T_REF, ZERO_CELSIUS
 from pvid_trainer.physics.identified import PARAMETERS
 from pvid_trainer.physics.translation import Module
@@ -70,14 +71,34 @@ def _or_nan(value: float | None) -> float:
     return math.nan if value is None else value
 
 
-class Monitors:
+class Monitors(ABC):
     """Like modules with their histories, over either arithmetic."""
 
-    def __init__(self, monitors: list[ServiceMonitor], are_neighbours: bool, scale_mw: int) -> None:
-        self.monitors, self.are_neighbours, self._scale_mw = monitors, are_neighbours, scale_mw
-        self.histories = [History() for _ in monitors]
-        self.entries: list[list[Entry]] = [[] for _ in monitors]
+    def __init__(
+        self, start: Callable[[], ServiceMonitor], count: int, are_neighbours: bool, scale_mw: int
+    ) -> None:
+        self._start, self.are_neighbours, self._scale_mw = start, are_neighbours, scale_mw
+        self.monitors: list[ServiceMonitor] = []
+        self.histories: list[History] = []
+        self.entries: list[list[Entry]] = []
         """Those that have ended. A host that runs for ever clears them."""
+        self.grow(count)
+
+    def grow(self, count: int) -> None:
+        """Start modules until there are so many."""
+        while len(self.monitors) < count:
+            self.monitors.append(self._start())
+            self.histories.append(History())
+            self.entries.append([])
+
+    @abstractmethod
+    def records_of(self, found: Iterable[tuple[ServiceMonitor, Report, bool]], count: int) -> Records:
+        """From so many of what :meth:`reports_on` gives."""
+
+    def standing(self, module: int) -> Records:
+        """The record of no point, which changes nothing. It has an estimate once a point has been judged."""
+        monitor = self.monitors[module]
+        return self.records_of([(monitor, Report(Outcome.NO_READING), monitor.state.memory.judged > 0)], 1)
 
     def _add_to_history(self, module: int, sample: Sample, report: Report) -> None:
         """Points with no time are counted."""
@@ -122,9 +143,10 @@ class Fleet(Monitors):
         if not self.model.is_usable:
             raise Refusal(Status.BAD_MODEL)
         self._volts, self._amperes = float(module.sheets.v_oc[0]), float(module.sheets.i_sc[0])
-        monitors = [ServiceMonitor(self.model, user_limits=user_limits) for _ in range(count)]
         scale_mw = readings.scale_mw(round(self._volts * 1e6), round(self._amperes * 1e6))
-        super().__init__(monitors, are_neighbours, scale_mw)
+        super().__init__(
+            lambda: ServiceMonitor(self.model, user_limits=user_limits), count, are_neighbours, scale_mw
+        )
 
     def _sample(self, values: list[float], hints: int) -> Sample:
         v, i, irradiance, temperature, time = values
@@ -163,7 +185,9 @@ class Fleet(Monitors):
             *estimated,
         )
 
+    def records_of(self, found: Iterable[tuple[ServiceMonitor, Report, bool]], count: int) -> Records:
+        return np.fromiter((self._record(*each) for each in found), RECORD, count)
+
     def track(self, moments: Moments) -> Records:
         samples = list(map(self._sample, moments.readings.tolist(), moments.hints.tolist()))
-        found = self.reports_on(samples, moments)
-        return np.array([self._record(*each) for each in found], dtype=RECORD)
+        return self.records_of(self.reports_on(samples, moments), len(samples))
