@@ -29,6 +29,7 @@ _MEASURED = {
     "track_series": ("track",),
     "track_steps": (),
     "judge_series": (),
+    "survey_series": (),
     "history_series": (),
     "prepared_current": ("prepare_curve", "curve_current"),
 }

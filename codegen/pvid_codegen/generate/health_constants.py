@@ -1,6 +1,7 @@
 """The constants of the health core and of the estimator for modules in service, as the C has them."""
 
 from pvid_trainer.health import limits as core_limits
+from pvid_trainer.health import survey
 from pvid_trainer.health.history import limits as history_limits
 from pvid_trainer.health.service import limits
 from pvid_trainer.health.words import Hint, Mark, Unresolved
@@ -50,6 +51,6 @@ _OF_SERVICE = {name: getattr(limits, name) for name in limits.NAMES} | {
 }
 MACROS = {
     f"{prefix}_{name}": _text(getattr(module, name))
-    for prefix, module in (("HEALTH", core_limits), ("HISTORY", history_limits))
+    for prefix, module in (("HEALTH", core_limits), ("HISTORY", history_limits), ("SURVEY", survey))
     for name in module.NAMES
 } | {f"SERVICE_{name}": _text(value) for name, value in _OF_SERVICE.items()}

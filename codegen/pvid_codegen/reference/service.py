@@ -23,11 +23,12 @@ from pvid_trainer.health.service.estimate import estimate
 from pvid_trainer.health.service.model import ServiceModel
 from pvid_trainer.health.service.monitor import Report, ServiceMonitor
 from pvid_trainer.health.service.neighbours import among_neighbours
+from pvid_trainer.health.survey import Survey
 from pvid_trainer.support.arrays import Ints
 from pvid_trainer.support.status import FIRST_REFUSAL, Refusal, Status
 
 UNKNOWN = INT32_MIN
-SAMPLE_WORDS, REPORT_WORDS, ESTIMATE_WORDS, SERIES_WORDS = 6, 8, 26, 5
+SAMPLE_WORDS, REPORT_WORDS, ESTIMATE_WORDS, SERIES_WORDS, SURVEY_WORDS = 6, 8, 26, 5, 9
 _LARGEST = int(LARGEST * UNIT)
 _SUN_UW, _ZERO_CELSIUS_UK = 10**9, INTEGERS["ZERO_CELSIUS_UK"]
 _T_REF_UK = _ZERO_CELSIUS_UK + 25 * 10**6
@@ -226,3 +227,19 @@ def answers_to(
 def track_series(hybrid: FixedHybrid, requests: Sequence[Ints] | Ints) -> Ints:
     """``pvid_track_series``. A request is a datasheet, the number of modules, and their samples at each moment."""
     return answers_to(requests, hybrid.identify, _one_series, SERIES_WORDS)
+
+
+def _one_survey(request: Ints) -> list[int]:
+    survey, samples = (
+        Survey(),
+        request[: len(request) // SAMPLE_WORDS * SAMPLE_WORDS].reshape(-1, SAMPLE_WORDS),
+    )
+    changes = sum(map(survey.add, samples.tolist()))
+    if not survey.is_done:
+        survey.conclude()
+    return [Status.OK, changes, int(np.frombuffer(survey.record(), "<i4")[2]), *survey.datasheet]
+
+
+def survey_series(requests: Sequence[Ints] | Ints) -> Ints:
+    """``pvid_survey_series``. A request is samples."""
+    return np.array(list(map(_one_survey, requests)), dtype=np.int64)

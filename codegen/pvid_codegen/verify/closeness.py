@@ -126,6 +126,7 @@ LIMITS = {
     "track_series": (),
     "track_steps": (),
     "judge_series": (),
+    "survey_series": (),
     "history_series": (),
 }
 """A function has no limits if its answer is verdicts and checksums, which are never close. It keeps its statuses."""

@@ -202,6 +202,19 @@ HISTORY_SERIES = Function(
     cost=2500,
     is_optional=True,
 )
+SURVEY_SERIES = Function(
+    "survey_series",
+    34,
+    1 + service.SURVEY_WORDS,
+    "in, given, out",
+    f"given >= {service.SAMPLE_WORDS}",
+    lambda _, requests: service.survey_series(requests),
+    lambda _, count: [request[8:] for request in service_cases.outdoor_series(count)],
+    lambda _, count, generator: [request[8:] for request in service_cases.extreme_series(count, generator)],
+    lambda _, count: service_cases.surveys(),
+    cost=5000,
+    is_optional=True,
+)
 
 PHOTOVOLTAIC = (
     IDENTIFY,
@@ -220,6 +233,7 @@ PHOTOVOLTAIC = (
     TRACK_STEPS,
     JUDGE_SERIES,
     HISTORY_SERIES,
+    SURVEY_SERIES,
 )
 
 

@@ -108,3 +108,14 @@ def series_at_limits() -> list[Ints]:
                 _request(SHEET, np.append(first, np.where(np.arange(6) == column, value, second)))
             )
     return requests
+
+
+def surveys() -> list[Ints]:
+    """With both sensors, with the air's temperature, with none as the seasons brighten, and after a glitch."""
+    samples = outdoor_samples()[:110]
+    samples[:, 4] *= 3
+    in_air, growing, glitched = samples.copy(), samples.copy(), samples.copy()
+    in_air[:, 5], growing[:, 2:4] = Hint.AIR_TEMPERATURE, UNKNOWN
+    growing[:, 1] = np.where(np.arange(len(samples)) < 50, 2_000_000, 4_400_000)
+    glitched[3:5, 1] *= 100
+    return [each.ravel() for each in (samples, in_air, growing, glitched)]

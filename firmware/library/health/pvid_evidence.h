@@ -185,6 +185,10 @@ void pvid_seal(const pvid_record_format *format, void *state, pvid_stamp *stamp,
 pvid_restored pvid_unseal(const pvid_record_format *format, void *state, pvid_stamp *stamp, uint32_t identity,
                           const void *record, size_t bytes);
 
+/* The same for a state that has no memory and starts with its stamp. After a refusal it is zeros. */
+pvid_restored pvid_unseal_whole(const pvid_record_format *format, void *state, uint32_t identity,
+                                const void *record, size_t bytes);
+
 void pvid_clear_bytes(void *first, size_t count);
 void pvid_copy_bytes(void *to, const void *from, size_t count);
 

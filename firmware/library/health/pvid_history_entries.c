@@ -143,11 +143,5 @@ const void *pvid_history_record(pvid_history *history, uint32_t identity)
 
 pvid_restored pvid_history_restore(pvid_history *history, uint32_t identity, const void *record, size_t bytes)
 {
-    const pvid_restored restored =
-        bytes == 0 ? PVID_RESTORED_DAMAGED
-                   : pvid_unseal(&pvid_history_format, history, &history->stamp, identity, record, bytes);
-    if (restored != PVID_RESTORED_WHOLE) {
-        pvid_clear_bytes(history, sizeof *history);
-    }
-    return restored;
+    return pvid_unseal_whole(&pvid_history_format, history, identity, record, bytes);
 }

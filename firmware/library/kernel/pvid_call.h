@@ -53,6 +53,12 @@ pvid_status pvid_judge_series(int32_t *words, size_t count, int32_t *result);
 pvid_status pvid_history_series(const int32_t *words, size_t count, int32_t *result);
 #endif
 
+#ifdef PVID_CALL_SURVEY_SERIES
+/* Runs the survey of pvid_survey.h on samples, and concludes it. The result is how often its datasheet
+ * changed, its record's checksum, and that datasheet. */
+pvid_status pvid_survey_series(const int32_t *words, size_t count, int32_t *result);
+#endif
+
 #ifdef __cplusplus
 }
 #endif

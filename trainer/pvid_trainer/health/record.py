@@ -110,6 +110,11 @@ class Format(NamedTuple):
         holder.stamp.checksum = zlib.crc32(pack(state))
         return pack(state)
 
+    def restore_whole(self, kind: type[State], record: bytes, identity: int) -> tuple[Restored, State]:
+        """``pvid_unseal_whole``, for a state with no memory. After a refusal it is a new one."""
+        restored = self.check(record, identity) if record else Restored.DAMAGED
+        return restored, unpack(kind, record) if restored == Restored.WHOLE else kind()
+
     def check(self, record: bytes, identity: int) -> Restored:
         """As ``pvid_unseal``: the caller must still check a bare memory."""
         start = self.memory_bytes

@@ -346,5 +346,4 @@ FORMAT = record.Format(b"PH", 0, record.size_of(History))
 
 def restore(saved: bytes, identity: int) -> tuple[Restored, History]:
     """``pvid_history_restore``. After a refusal the history is a new one."""
-    restored = FORMAT.check(saved, identity) if saved else Restored.DAMAGED
-    return restored, record.unpack(History, saved) if restored == Restored.WHOLE else History()
+    return FORMAT.restore_whole(History, saved, identity)
