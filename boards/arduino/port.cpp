@@ -49,6 +49,30 @@ void port_end_write(void)
     Serial.flush();
 }
 #else
+#include <esp_system.h>
+
+port_reset port_reset_cause(void)
+{
+    switch (esp_reset_reason()) {
+    case ESP_RST_POWERON: /* the pin EN gives this too */
+        return PORT_RESET_POWER;
+    case ESP_RST_EXT:
+        return PORT_RESET_PIN;
+    case ESP_RST_INT_WDT:
+    case ESP_RST_TASK_WDT:
+    case ESP_RST_WDT:
+        return PORT_RESET_WATCHDOG;
+    case ESP_RST_SW:
+        return PORT_RESET_SOFTWARE;
+    case ESP_RST_BROWNOUT:
+        return PORT_RESET_BROWNOUT;
+    case ESP_RST_PANIC:
+        return PORT_RESET_FAULT;
+    default:
+        return PORT_RESET_UNKNOWN;
+    }
+}
+
 static void start_watchdog()
 {
     enableLoopWDT();

@@ -5,26 +5,28 @@
 
 #include "port.h"
 
-#define PAGES 4
+#define LEAST_PAGES 4
+#define MOST_PAGES 48
 #define PAGE_BYTES 4096
-#define STORE_BYTES (PAGES * PAGE_BYTES)
 
 /* Null if there is none. An encrypted one will not do: it does not read as 0xFF when erased. */
 static const esp_partition_t *partition()
 {
     static const esp_partition_t *const found =
         esp_partition_find_first(ESP_PARTITION_TYPE_DATA, ESP_PARTITION_SUBTYPE_DATA_SPIFFS, nullptr);
-    return found != nullptr && found->size >= STORE_BYTES && !found->encrypted ? found : nullptr;
+    return found != nullptr && found->size >= LEAST_PAGES * PAGE_BYTES && !found->encrypted ? found : nullptr;
 }
 
 static bool inside(uint32_t offset, size_t count)
 {
-    return partition() != nullptr && offset <= STORE_BYTES && count <= STORE_BYTES - offset;
+    const uint32_t bytes = port_store_pages() * PAGE_BYTES;
+    return partition() != nullptr && offset <= bytes && count <= bytes - offset;
 }
 
 unsigned port_store_pages(void)
 {
-    return partition() != nullptr ? PAGES : 0;
+    const uint32_t pages = partition() != nullptr ? partition()->size / PAGE_BYTES : 0;
+    return pages < MOST_PAGES ? pages : MOST_PAGES;
 }
 
 uint32_t port_store_page_bytes(void)

@@ -11,6 +11,12 @@
 #define IWDG_RELOAD 0xAAAA
 #define IWDG_DIVIDE_BY_64 4 /* 4,096 counts then take 8 s at 32 kHz, and over 4 s at 60 kHz */
 
+/* These flags of RCC_CSR are the same in every family. Every reset pulls the pin low too. */
+#define RESET_BY_PIN BIT(26)
+#define RESET_BY_POWER BIT(27)
+#define RESET_BY_SOFTWARE BIT(28)
+#define RESET_BY_WATCHDOGS (BIT(29) | BIT(30))
+
 static volatile uint32_t millis;
 
 void port_init(void)
@@ -25,6 +31,20 @@ void port_init(void)
     SYST_CSR = SYST_CORE_CLOCK | SYST_TICKINT | SYST_ENABLE;
     front_end_start();
     serial_start();
+}
+
+/* The flags add up until they are removed. A fault waits for the watchdog, and so counts as its reset. */
+port_reset port_reset_cause(void)
+{
+    const uint32_t flags = RCC_CSR;
+    RCC_CSR = flags | RCC_RMVF;
+    RCC_CSR &= ~RCC_RMVF; /* where the bit stays set, it would keep the next flags clear */
+    return (flags & RESET_BY_WATCHDOGS)  ? PORT_RESET_WATCHDOG
+           : (flags & RESET_BY_SOFTWARE) ? PORT_RESET_SOFTWARE
+           : (flags & RESET_BY_POWER)    ? PORT_RESET_POWER
+           : (flags & RCC_BORRSTF)       ? PORT_RESET_BROWNOUT
+           : (flags & RESET_BY_PIN)      ? PORT_RESET_PIN
+                                         : PORT_RESET_UNKNOWN;
 }
 
 void tick_interrupt(void)

@@ -5,6 +5,9 @@
 #include "stm32.h"
 
 #define RCC_BASE 0x40021000
+#define RCC_CSR REGISTER(RCC_BASE + 0x24)
+#define RCC_RMVF BIT(24)
+#define RCC_BORRSTF 0 /* it has no such flag */
 #define GPIOA_BASE 0x40010800
 #define GPIOA_GATE GATE(0x18, 2)
 #define GPIO_BSRR(pin) GPIO(pin, 0x10)

@@ -5,6 +5,9 @@
 #include "stm32.h"
 
 #define RCC_BASE 0x40023800
+#define RCC_CSR REGISTER(RCC_BASE + 0x74)
+#define RCC_RMVF BIT(24)
+#define RCC_BORRSTF BIT(25)
 #define GPIOA_BASE 0x40020000
 #define GPIOA_GATE GATE(0x30, 0)
 #define GPIO_BSRR(pin) GPIO(pin, 0x18)

@@ -5,6 +5,9 @@
 #include "stm32.h"
 
 #define RCC_BASE 0x40021000
+#define RCC_CSR REGISTER(RCC_BASE + 0x60)
+#define RCC_RMVF BIT(23)
+#define RCC_BORRSTF 0 /* a brown-out sets the flag of the power */
 #define GPIOA_BASE 0x50000000
 #define GPIOA_GATE GATE(0x34, 0)
 #define GPIO_BSRR(pin) GPIO(pin, 0x18)

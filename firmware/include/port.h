@@ -63,6 +63,20 @@ void port_end_write(void);
  * miss a short silence between frames. */
 uint32_t port_micros(void);
 
+/* The numbers are in flash: add, never renumber. */
+typedef enum {
+    PORT_RESET_UNKNOWN,
+    PORT_RESET_POWER,
+    PORT_RESET_PIN,
+    PORT_RESET_WATCHDOG,
+    PORT_RESET_SOFTWARE, /* as by a debugger, after flashing */
+    PORT_RESET_BROWNOUT,
+    PORT_RESET_FAULT
+} port_reset;
+
+/* Why the board started; by default that is unknown. It is called once at most, after port_init. */
+port_reset port_reset_cause(void);
+
 /* ---- The tracer's front end, which docs/monitor.md describes ---- */
 
 #define PORT_ADC_MAX 4095
@@ -92,7 +106,7 @@ void port_set_switches(port_switches state);
 /* ---- Non-volatile storage: equal pages, each a multiple of 256 bytes, which erase to 0xFF ----
  */
 
-/* Two or more, or 0 if the port has no storage. */
+/* Two or more, or 0 if the port has no storage. With three or more, and 16 KB, the board keeps a history. */
 unsigned port_store_pages(void);
 uint32_t port_store_page_bytes(void);
 

@@ -26,8 +26,13 @@ extern const command library_commands[];
 extern const command monitor_commands[];
 extern const command tracer_commands[];
 extern const command service_commands[];
+extern const command history_commands[];
+extern const command backup_commands[];
 
 extern const char no_service[];
+
+/* Prints the answer to a change that was made, or gives the text of the error. */
+const char *answer_change(const monitor_state *monitor, monitor_change change);
 
 /* Why a sweep or a calibration was refused. */
 const char *tracer_obstacle(const monitor_state *monitor);
@@ -37,8 +42,8 @@ void print_stored(store_status stored);
 /* The outcome or fault of a sweep or a point, its verdict, and the standing one. */
 void print_outcome(pvid_outcome outcome, int has_verdict, unsigned standing);
 
-/* All of it but the verdict and the loss. */
-void print_module_status(const pvid_module_status *status);
+/* All of it but the verdict and the loss. `in_service` is the mode that it is of. */
+void print_module_status(const monitor_state *monitor, int32_t in_service, const pvid_module_status *status);
 
 /* Starts an answer with a status. Returns whether a result follows. */
 int print_status(pvid_status status);

@@ -15,6 +15,9 @@ static void print_identity(void)
     print_integer_field("words", CONSOLE_MAX_WORDS);
     print_text_field("sweeps", tracer_is_present() ? "tracer" : "uploaded_only");
     print_integer_field("arithmetic", PVID_ARITHMETIC_REVISION);
+#if HAS_HISTORY
+    print_unsigned_field("history", ring_room());
+#endif
 }
 
 static const char *run_version(console_state *console, const command_arguments *given)
@@ -34,8 +37,18 @@ static const command own_commands[] = {
     {NULL, 0, 0, 0, NULL},
 };
 
-static const command *const tables[] = {own_commands,    monitor_commands, library_commands,
-                                        tracer_commands, service_commands, NULL};
+static const command *const tables[] = {own_commands,
+                                        monitor_commands,
+                                        library_commands,
+                                        tracer_commands,
+                                        service_commands,
+#if HAS_HISTORY
+                                        history_commands,
+#endif
+#if HAS_BACKUP
+                                        backup_commands,
+#endif
+                                        NULL};
 
 static const char *run_help(console_state *console, const command_arguments *given)
 {
@@ -75,8 +88,8 @@ static int ends_word(uint8_t byte)
 
 console_kind console_classify(const uint8_t *text, size_t count)
 {
-    static const char *const answers[] = {"ok",      "relaxed", "stepped", "extrapolated",
-                                          "refused", "failed",  "error",   "pvid"};
+    static const char *const IN_FLASH answers[] = {"ok",      "relaxed", "stepped", "extrapolated",
+                                                   "refused", "failed",  "error",   "pvid"};
     char word[16];
     size_t length = 0;
     for (; length < count && length < sizeof word - 1 && !ends_word(text[length]); length++) {

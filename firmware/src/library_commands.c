@@ -162,8 +162,8 @@ pvid_point *console_take_points(console_state *console, size_t *count)
 /* The values that the points reach. */
 OVERLAID static void print_measured(const pvid_measured *measured)
 {
-    static const char *const names[] = {"measured_i_sc", "measured_v_oc", "measured_i_mp",
-                                        "measured_v_mp", "measured_p_mp", "fill_factor"};
+    static const char *const IN_FLASH names[] = {"measured_i_sc", "measured_v_oc", "measured_i_mp",
+                                                 "measured_v_mp", "measured_p_mp", "fill_factor"};
     const pvid_key_points *points = &measured->points;
     const pvid_real *const values[] = {&points->i_sc, &points->v_oc, &points->i_mp,
                                        &points->v_mp, &points->p_mp, &measured->fill_factor};

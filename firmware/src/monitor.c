@@ -4,18 +4,19 @@
 #include "port.h"
 
 /* It leaves the record of a newer firmware alone. */
-static void save(monitor_state *monitor)
+void monitor_save_sweeps(monitor_state *monitor)
 {
     const void *record = pvid_judge_record(&monitor->judge, settings_identity(&monitor->settings));
     if (monitor->stored != STORE_NEWER) {
-        monitor->stored = store_save(STORE_SWEEPS, &monitor->settings, record);
+        monitor->stored = store_save(STORE_SWEEPS, &monitor->settings, record,
+                                     ANNEX_OF(&monitor->history, STORE_SWEEPS, &monitor->settings));
     }
 }
 
 /* The settings go first: a power cut in between leaves a record of another module, which is refused. */
 static void save_both(monitor_state *monitor)
 {
-    save(monitor);
+    monitor_save_sweeps(monitor);
 #if HAS_SERVICE
     if (monitor->service.has_record) {
         service_save(&monitor->service, &monitor->settings);
@@ -32,7 +33,7 @@ void monitor_save(monitor_state *monitor)
         return;
     }
 #endif
-    save(monitor);
+    monitor_save_sweeps(monitor);
 }
 
 static void learn_anew(monitor_state *monitor)
@@ -82,10 +83,107 @@ static int can_change_line(const settings_by_name *from, const settings_by_name 
            (to->baud % 1200 == 0 && port_has_line((uint32_t)to->baud, (port_parity)to->parity));
 }
 
+#if HAS_HISTORY
+/* Where the status of the present mode's record is kept. */
+static store_status *stored_in_mode(monitor_state *monitor)
+{
+#if HAS_SERVICE
+    if (monitor->settings.is.in_service) {
+        return &monitor->service.stored;
+    }
+#endif
+    return &monitor->stored;
+}
+
+/* A firmware with no history used all pages for the records. What was lost there is still reported. */
+static void make_way_for_ring(monitor_state *monitor)
+{
+    store_status *const stored = stored_in_mode(monitor);
+    const store_status of_settings = monitor->stored, of_mode = *stored;
+    save_both(monitor);
+#if HAS_SERVICE
+    if (monitor->service.stored != STORE_SAVED) {
+        return;
+    }
+#endif
+    if (monitor->stored == STORE_SAVED) {
+        store_leave_ring_pages();
+        monitor->stored = of_settings;
+        *stored = of_mode;
+    }
+}
+
+static void start_history(monitor_state *monitor)
+{
+    const store_kind kind = HAS_SERVICE && monitor->settings.is.in_service ? STORE_SERVICE : STORE_SWEEPS;
+#if HAS_SERVICE
+    monitor->service.history = &monitor->history;
+#endif
+    if (!history_start(&monitor->history, kind, settings_identity(&monitor->settings),
+                       monitor_stored(monitor))) {
+        *stored_in_mode(monitor) = STORE_NEWER;
+    }
+    if (store_is_in_ring_pages()) {
+        make_way_for_ring(monitor);
+    }
+}
+
+store_status monitor_history_stored(const monitor_state *monitor)
+{
+    return monitor->history.stored != STORE_SAVED ? monitor->history.stored : monitor_stored(monitor);
+}
+
+/* A save that nobody asked for would hide that a record was lost. */
+static void save_history(monitor_state *monitor)
+{
+    if (ring_room() == 0 || monitor_stored(monitor) == STORE_LOST) {
+        return;
+    }
+#if HAS_SERVICE
+    if (monitor->settings.is.in_service) {
+        service_save(&monitor->service, &monitor->settings);
+        return;
+    }
+#endif
+    monitor_save_sweeps(monitor);
+}
+
+monitor_change monitor_set_clock(monitor_state *monitor, uint32_t seconds)
+{
+    wall_clock *clock = &monitor->history.clock;
+    const int is_far = wall_clock_is_far_from(clock, seconds);
+    if (!wall_clock_is_date(seconds)) {
+        return CHANGE_OUT_OF_RANGE;
+    }
+    if (is_far && clock->trust == CLOCK_SET && monitor->settings.is.locked) {
+        return CHANGE_LOCKED;
+    }
+    wall_clock_set(clock, seconds);
+    if (is_far) { /* so a master may set it as often as it likes */
+        save_history(monitor);
+    }
+    return CHANGE_DONE;
+}
+
+monitor_change monitor_forget_history(monitor_state *monitor)
+{
+    if (monitor->settings.is.locked) {
+        return CHANGE_LOCKED;
+    }
+    history_forget(&monitor->history);
+    monitor_save(monitor);
+    return CHANGE_DONE;
+}
+#endif
+
 IN_OVERLAY("commands") void monitor_start(monitor_state *monitor)
 {
     pvid_judge *state = &monitor->judge;
     size_t bytes;
+#if HAS_HISTORY
+    ring_start(&monitor->history.ring);
+    store_start_up();
+#endif
     settings_reset(&monitor->settings);
     const store_status loaded = store_load(STORE_SWEEPS, &monitor->settings, state, &bytes);
     monitor->stored = store_restored(
@@ -95,6 +193,9 @@ IN_OVERLAY("commands") void monitor_start(monitor_state *monitor)
     (void)identify(&monitor->settings, &monitor->model);
 #if HAS_SERVICE
     service_start(&monitor->service, &monitor->settings, &monitor->model);
+#endif
+#if HAS_HISTORY
+    start_history(monitor);
 #endif
 }
 
@@ -113,8 +214,14 @@ static void judge(monitor_state *monitor, tracer_result result, pvid_point *poin
         pvid_judge_failed_sweep(&monitor->judge, &limits, &monitor->model, (pvid_outcome)result,
                                 count == 0 ? 0 : points[0].i_ua, measured, &monitor->report);
     }
+#if HAS_HISTORY
+    if (!monitor->settings.is.in_service && monitor->settings.is.v_oc_uv != 0) {
+        history_add_sweep(&monitor->history, &monitor->judge, &monitor->model, points,
+                          result == TRACER_OK ? count : 0, measured, &monitor->report, monitor->sweep_time);
+    }
+#endif
     if (pvid_judge_should_save(&monitor->judge)) {
-        save(monitor);
+        monitor_save_sweeps(monitor);
     }
 }
 
@@ -132,6 +239,12 @@ void monitor_poll(monitor_state *monitor)
 {
     const uint32_t interval_ms = (uint32_t)monitor->settings.is.interval_s * 1000;
     tracer_sweep *sweep = &monitor->sweep;
+#if HAS_HISTORY
+    monitor->sweep_time.is_given = 0;
+    if (history_poll(&monitor->history)) {
+        save_history(monitor);
+    }
+#endif
 #if HAS_SERVICE
     service_poll(&monitor->service, &monitor->settings);
 #endif
@@ -191,15 +304,26 @@ monitor_change monitor_configure(monitor_state *monitor, const settings *wanted)
             return CHANGE_BAD_DATASHEET;
         }
         monitor->model = model;
+#if HAS_HISTORY
+        history_forget(&monitor->history);
+#endif
         learn_anew(monitor);
     } else if (has_other_sensors) {
         forget_sensors(monitor);
     }
+#if HAS_HISTORY && HAS_SERVICE
+    const int enters_service = wanted->is.in_service && !monitor->settings.is.in_service;
+#endif
     monitor->settings = *wanted;
+#if HAS_HISTORY && HAS_SERVICE
+    if (enters_service && ring_room() != 0) { /* the history must be in its new record before the old goes */
+        service_save(&monitor->service, &monitor->settings);
+    }
+#endif
     if (is_new_module || has_other_sensors) {
         save_both(monitor);
     } else if (is_changed || monitor->stored != STORE_SAVED) {
-        save(monitor);
+        monitor_save_sweeps(monitor);
     }
     return CHANGE_DONE;
 }
@@ -217,6 +341,11 @@ monitor_change monitor_forget(monitor_state *monitor, int everything)
         monitor->stored = STORE_SAVED; /* so that a newer record is replaced */
 #if HAS_SERVICE
         monitor->service.stored = STORE_SAVED;
+#endif
+#if HAS_HISTORY
+        monitor->history.stored = STORE_SAVED;
+        history_forget(&monitor->history);
+        monitor->history.kept.resets.count = 0;
 #endif
     }
     learn_anew(monitor);

@@ -7,18 +7,18 @@ const char no_service[] = "this small image has no in-service mode: see pvid bui
 
 void print_stored(store_status stored)
 {
-    static const char *const names[] = {"saved", "failed", "absent", "newer", "lost"};
+    static const char *const IN_FLASH names[] = {"saved", "failed", "absent", "newer", "lost"};
     print_text_field("flash", names[stored]);
 }
 
-static const char *answer_change(const monitor_state *monitor, monitor_change change)
+const char *answer_change(const monitor_state *monitor, monitor_change change)
 {
-    static const char *const errors[] = {NULL,
-                                         "the settings are locked: set locked 0",
-                                         "the value is out of range",
-                                         "the datasheet is impossible: try identify",
-                                         no_service,
-                                         "a sweep is running"};
+    static const char *const IN_FLASH errors[] = {NULL,
+                                                  "the settings are locked: set locked 0",
+                                                  "the value is out of range",
+                                                  "the datasheet is impossible: try identify",
+                                                  no_service,
+                                                  "a sweep is running"};
     if (change == CHANGE_DONE) {
         print_text("ok");
         print_stored(monitor_stored(monitor));
@@ -74,9 +74,15 @@ static const char *run_datasheet(console_state *console, const command_arguments
 
 static const char *run_forget(console_state *console, const command_arguments *given)
 {
+#if HAS_HISTORY
+    if (given->name != NULL && text_equal(given->name, "history")) {
+        return answer_change(console->monitor, monitor_forget_history(console->monitor));
+    }
+#endif
     const int everything = given->name != NULL && text_equal(given->name, "everything");
     if (!everything && (given->name == NULL || !text_equal(given->name, "baseline"))) {
-        return "forget baseline, or forget everything";
+        return HAS_HISTORY ? "forget baseline, or forget history, or forget everything"
+                           : "forget baseline, or forget everything";
     }
     return answer_change(console->monitor, monitor_forget(console->monitor, everything));
 }
@@ -123,14 +129,17 @@ void print_outcome(pvid_outcome outcome, int has_verdict, unsigned standing)
     print_verdict("standing", standing);
 }
 
-void print_module_status(const pvid_module_status *status)
+void print_module_status(const monitor_state *monitor, int32_t in_service, const pvid_module_status *status)
 {
+    const int32_t shade_loss_ppm = monitor_shade_loss_ppm(monitor, in_service);
     print_known("problem", status->is_problem);
     print_known("can_judge", status->judgeable);
     print_known("health_ppm", status->health_ppm);
     print_known("nameplate_ppm", status->nameplate_ppm);
-    if (status->shade_loss_ppm != PVID_UNKNOWN) {
-        print_known("shade_loss_ppm", status->shade_loss_ppm);
+    if (shade_loss_ppm != PVID_UNKNOWN) {
+        print_integer_field("shade_loss_ppm", shade_loss_ppm);
+    }
+    if (status->shaded_hours != 0) {
         print_known("shaded_hours", status->shaded_hours);
     }
 }
@@ -171,7 +180,7 @@ static const char *run_report(console_state *console, const command_arguments *g
     if (report->mismatch != PVID_MISMATCH_NONE) {
         print_text_field("mismatch", pvid_mismatch_name(report->mismatch));
     }
-    print_module_status(&status);
+    print_module_status(monitor, 0, &status);
     if (monitor->settings.is.in_service) {
         print_integer_field("in_service", 1);
     }
@@ -181,9 +190,12 @@ static const char *run_report(console_state *console, const command_arguments *g
 static const char *run_judge(console_state *console, const command_arguments *given)
 {
     const pvid_conditions measured = {given->values[0] != 0 ? given->values[0] : PVID_UNKNOWN,
-                                      given->count == 2 ? given->values[1] : PVID_UNKNOWN};
+                                      given->count >= 2 ? given->values[1] : PVID_UNKNOWN};
     size_t count;
     pvid_point *points = console_take_points(console, &count);
+#if HAS_HISTORY
+    console->monitor->sweep_time = (reading_time){given->count == 3, given->values[2]};
+#endif
     return monitor_upload(console->monitor, points, count, &measured) ? run_report(console, given)
                                                                       : "a sweep is running";
 }
@@ -204,7 +216,7 @@ static const char *run_curve(console_state *console, const command_arguments *gi
 
 const command monitor_commands[] = {
     {"get", 1, 0, 0, run_get},       {"set", 1, 1, 1, run_set},     {"datasheet", 0, 6, 8, run_datasheet},
-    {"forget", 1, 0, 0, run_forget}, {"sweep", 0, 0, 0, run_sweep}, {"judge", 0, 0, 2, run_judge},
+    {"forget", 1, 0, 0, run_forget}, {"sweep", 0, 0, 0, run_sweep}, {"judge", 0, 0, 3, run_judge},
     {"report", 0, 0, 0, run_report}, {"curve", 0, 0, 0, run_curve}, {"save", 0, 0, 0, run_save},
     {NULL, 0, 0, 0, NULL},
 };

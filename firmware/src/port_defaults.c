@@ -22,3 +22,8 @@ WEAK uint32_t port_micros(void)
 {
     return port_millis() * 1000;
 }
+
+WEAK port_reset port_reset_cause(void)
+{
+    return PORT_RESET_UNKNOWN;
+}

@@ -1,5 +1,6 @@
 #include "register_map.h"
 
+#include "history_registers.h"
 #include "port.h"
 #include "pvid_real.h"
 
@@ -304,9 +305,9 @@ static uint32_t micro_float(int32_t value)
     return value == PVID_UNKNOWN ? NOT_A_NUMBER : to_float32_bits(pvid_real_micro(value));
 }
 
-static uint16_t read_status(const pvid_module_status *status, uint32_t offset)
+static uint16_t read_status(const pvid_module_status *status, int32_t shade_loss_ppm, uint32_t offset)
 {
-    const int32_t shares[] = {status->health_ppm, status->nameplate_ppm, status->shade_loss_ppm};
+    const int32_t shares[] = {status->health_ppm, status->nameplate_ppm, shade_loss_ppm};
     return register_of_u32(offset < STATUS_HEALTH
                                ? (uint32_t)status->is_problem << 16 | (uint32_t)status->judgeable
                            : offset < STATUS_SHADED_HOURS ? micro_float(shares[(offset - STATUS_HEALTH) / 2])
@@ -348,7 +349,7 @@ static uint16_t read_vendor(const monitor_state *monitor, uint32_t offset)
     pvid_module_status status;
     pvid_judge_status(&monitor->judge, &status);
     if (offset >= VENDOR_MODULE_STATUS) {
-        return read_status(&status, offset - VENDOR_MODULE_STATUS);
+        return read_status(&status, monitor_shade_loss_ppm(monitor, 0), offset - VENDOR_MODULE_STATUS);
     }
     switch (offset) {
     case VENDOR_LAYOUT:
@@ -417,7 +418,7 @@ static uint16_t read_service(const monitor_state *monitor, uint32_t offset)
     pvid_module_status status;
     pvid_track_status(&service->state, &status);
     if (offset >= SERVICE_MODULE_STATUS) {
-        return read_status(&status, offset - SERVICE_MODULE_STATUS);
+        return read_status(&status, monitor_shade_loss_ppm(monitor, 1), offset - SERVICE_MODULE_STATUS);
     }
     switch (offset) {
     case SERVICE_MODE:
@@ -458,6 +459,11 @@ int32_t register_read(const monitor_state *monitor, uint32_t address)
         return read_service(monitor, address - SERVICE);
     }
 #endif
+#if HAS_HISTORY
+    if (address - HISTORY_REGISTERS < HISTORY_REGISTER_COUNT) {
+        return history_register_read(monitor, address - HISTORY_REGISTERS);
+    }
+#endif
     const uint32_t point = (address - POINT_REGISTERS) / 4;
     if (point >= TRACER_MAX_POINTS) {
         return -1;
@@ -480,6 +486,12 @@ modbus_exception register_write(monitor_state *monitor, uint32_t address, const 
     if (address == VENDOR + VENDOR_TRIGGER && count == 1) {
         return big_endian(data) == 1 && monitor_trigger(monitor) ? MODBUS_OK : MODBUS_DEVICE_FAILURE;
     }
+#if HAS_HISTORY
+    if (address - HISTORY_REGISTERS < HISTORY_REGISTER_COUNT) {
+        const uint32_t value = count == 1 ? big_endian(data) : big_endian(data) << 16 | big_endian(data + 2);
+        return history_register_write(monitor, address - HISTORY_REGISTERS, value, count);
+    }
+#endif
     if (address == SUNSPEC + COMMON_DA && count == 1) {
         wanted.is.address = (int32_t)big_endian(data);
     } else if (offset < 2 * SETTING_COUNT && offset + count <= 2 * SETTING_COUNT &&

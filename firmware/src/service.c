@@ -55,9 +55,17 @@ void service_save(service_state *service, const settings *given)
     const store_module from = {given->datasheet, given->is.relative_efficiency_200_ppm};
     const void *record = pvid_track_record(&service->state, settings_identity(given));
     if (service->stored != STORE_NEWER) {
-        service->stored = store_save(STORE_SERVICE, &from, record);
+        service->stored =
+            store_save(STORE_SERVICE, &from, record, ANNEX_OF(service->history, STORE_SERVICE, given));
     }
     service->has_record = 1;
+}
+
+void service_load(service_state *service, const settings *given, const void *record, size_t bytes)
+{
+    (void)pvid_track_restore(&service->state, settings_identity(given), record, bytes);
+    update_estimate(service);
+    service_save(service, given);
 }
 
 IN_OVERLAY("service")
@@ -83,6 +91,10 @@ OVERLAY_GATE void service_take(service_state *service, const settings *given, co
     }
     overlay_load(OVERLAY_SERVICE);
     track(service, given, sample);
+#if HAS_HISTORY
+    history_add_point(service->history, &service->state, &service->module, sample, &service->report,
+                      service->point_time);
+#endif
     update_estimate(service);
     if (pvid_track_should_save(&service->state)) {
         service_save(service, given);
@@ -100,6 +112,11 @@ static void note_silence(service_state *service, const settings *given)
     if (service->awaits_point && service->clock_s - service->last_point_s >= PVID_SERVICE_LONGEST_STEP_S) {
         pvid_sample missing = no_sample;
         missing.time_s = pvid_signed((uint32_t)service->point.time_s + PVID_SERVICE_LONGEST_STEP_S);
+#if HAS_HISTORY
+        if (service->point_time.time_s != PVID_UNKNOWN) {
+            service->point_time.time_s = missing.time_s;
+        }
+#endif
         service_take(service, given, &missing);
     }
 }
@@ -118,7 +135,12 @@ void service_poll(service_state *service, const settings *given)
     const uint32_t spacing_s = (uint32_t)pvid_max(given->is.interval_s, PVID_SERVICE_SPACING_S);
     if (sampler_poll(&service->sampler, given, &service->live) &&
         (service->points == 0 || service->clock_s - service->last_point_s >= spacing_s)) {
+#if HAS_HISTORY
+        service->live.time_s = history_own_time(service->history, service->point.time_s);
+        service->point_time.is_given = 0;
+#else
         service->live.time_s = pvid_signed(service->clock_s);
+#endif
         service_take(service, given, &service->live);
         if (service->sampler.result != TRACER_OK) {
             service->report.outcome = service->sampler.result; /* which says more than no_reading */

@@ -2,15 +2,8 @@
 #ifndef SERVICE_H
 #define SERVICE_H
 
+#include "history.h"
 #include "sampler.h"
-#include "store.h"
-
-/* A small image has the mode only if it asks for it. */
-#if defined(PVID_SMALL) && !defined(PVID_IN_SERVICE)
-#define HAS_SERVICE 0
-#else
-#define HAS_SERVICE 1
-#endif
 
 /* It starts as zeros. */
 typedef struct {
@@ -27,6 +20,10 @@ typedef struct {
     int awaits_point; /* the console has given one, and has not ended its series with a save */
     int has_record;
     store_status stored;
+#if HAS_HISTORY
+    history_state *history;
+    reading_time point_time; /* the giver of a point sets it */
+#endif
 } service_state;
 
 /* Go on from the record in flash. */
@@ -44,6 +41,9 @@ void service_take(service_state *service, const settings *given, const pvid_samp
 
 /* It leaves the record of a newer firmware alone. */
 void service_save(service_state *service, const settings *given);
+
+/* Go on from a whole record of this module, and save it. */
+void service_load(service_state *service, const settings *given, const void *record, size_t bytes);
 
 /* In watts. The sample must have a voltage and a current. */
 pvid_real service_power(const pvid_sample *sample);

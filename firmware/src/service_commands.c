@@ -22,7 +22,7 @@ static void print_point(const monitor_state *monitor)
     if (report->has_expected_power) {
         print_real_field("p_expected", report->expected_power);
     }
-    print_module_status(&status);
+    print_module_status(monitor, 1, &status);
 }
 
 static void print_estimate(const pvid_track_estimate *estimate)
@@ -86,6 +86,9 @@ static const char *run_track(console_state *console, const command_arguments *gi
         return "unknown hint";
     }
     monitor->service.awaits_point = 1;
+#if HAS_HISTORY
+    monitor->service.point_time = (reading_time){given->count > 4, sample.time_s};
+#endif
     service_take(&monitor->service, &monitor->settings, &sample);
     print_point(monitor);
     return NULL;

@@ -6,6 +6,10 @@
 #define SLOT_WORDS (SLOT_BYTES / 4)
 #define SEQUEL_BYTES 232 /* less than a head has, since a damaged head is known by its length */
 #define SLOTS_FOR_WHOLE_RECORDS 16
+#define LEAST_BYTES_FOR_A_RING UINT32_C(16384)
+#define BYTES_FOR_RECORDS UINT32_C(22528)   /* at nine saves a day, 10,000 erases then last over 25 years */
+#define MOST_RING_BYTES (UINT32_C(3) << 20) /* so that a register can count the entries */
+#define ANNEX_SLOTS ((sizeof(store_annex) + SEQUEL_BYTES - 1) / SEQUEL_BYTES)
 #define NONE UINT32_MAX
 #define ANY 0
 
@@ -60,18 +64,22 @@ static uint32_t crc_step(uint32_t crc)
     return crc >> 1 ^ ((crc & 1) != 0 ? UINT32_C(0xEDB88320) : 0);
 }
 
-/* Zero if a slot with this tag would have the right CRC. */
-static uint32_t crc_error(const slot *found, uint32_t tag)
+uint32_t store_crc(const void *bytes, size_t count)
 {
-    const size_t checked = 2 + content_bytes(tag) / 4;
     uint32_t crc = UINT32_MAX;
-    for (size_t k = 0; k < checked; k++) {
-        crc ^= found->at[k];
-        for (int bit = 0; bit < 32; bit++) {
+    for (size_t k = 0; k < count; k++) {
+        crc ^= ((const uint8_t *)bytes)[k];
+        for (int bit = 0; bit < 8; bit++) {
             crc = crc_step(crc);
         }
     }
-    return ~crc ^ found->at[checked];
+    return ~crc;
+}
+
+/* Zero if a slot with this tag would have the right CRC. */
+static uint32_t crc_error(const slot *found, uint32_t tag)
+{
+    return store_crc(found, 8 + content_bytes(tag)) ^ found->at[2 + content_bytes(tag) / 4];
 }
 
 static uint32_t slots_a_page(void)
@@ -83,6 +91,31 @@ static uint32_t slot_count(void)
 {
     return port_store_pages() * slots_a_page();
 }
+
+#if HAS_HISTORY
+static int is_in_ring_pages;
+
+/* All that the records do not need, and a quarter at least. */
+uint32_t store_ring_pages(void)
+{
+    const uint32_t pages = port_store_pages(), bytes = port_store_page_bytes();
+    if (pages < 3 || pages * bytes < LEAST_BYTES_FOR_A_RING) {
+        return 0;
+    }
+    const uint32_t needed = bytes >= BYTES_FOR_RECORDS ? 2 : (BYTES_FOR_RECORDS + bytes - 1) / bytes;
+    const uint32_t left = pages > needed + pages / 4 ? pages - needed : pages / 4;
+    return left * bytes > MOST_RING_BYTES ? MOST_RING_BYTES / bytes : left;
+}
+
+static uint32_t first_own_slot(void)
+{
+    return store_ring_pages() * slots_a_page();
+}
+#else
+#define is_in_ring_pages 0
+#define store_ring_pages() 0
+#define first_own_slot() 0
+#endif
 
 /* With the CRC, in whole steps of the flash. */
 static size_t written_bytes(uint32_t tag)
@@ -123,9 +156,10 @@ static int write_slot(uint32_t index, slot *written)
  * CRCs. */
 static uint32_t find(uint32_t tag, uint32_t sequence, uint32_t not_in_page, slot *found)
 {
+    const uint32_t lowest = is_in_ring_pages ? 0 : first_own_slot();
     uint32_t newest = NONE, highest = 0;
     port_feed_watchdog();
-    for (uint32_t index = slot_count(); index-- > 0;) {
+    for (uint32_t index = slot_count(); index-- > lowest;) {
         if (read_start(index, found, 8) && found->is.sequence > highest &&
             (tag == ANY || ((found->is.tag ^ tag) & 0xFFFF) == 0) &&
             (sequence == ANY || found->is.sequence == sequence) && index / slots_a_page() != not_in_page &&
@@ -208,7 +242,7 @@ static int is_one_bit_off(const slot *found, uint32_t tag)
 static int has_decayed_head(store_kind kind, uint32_t sequence, slot *found)
 {
     const uint32_t tag = layouts[kind].tag;
-    for (uint32_t index = 0; index < slot_count(); index++) {
+    for (uint32_t index = first_own_slot(); index < slot_count(); index++) {
         port_feed_watchdog();
         if (read_slot(index, found) || found->is.tag == UINT32_MAX || !read_start(index, found, SLOT_BYTES)) {
             continue;
@@ -269,27 +303,41 @@ store_status store_restored(store_status loaded, size_t bytes, pvid_restored res
                                                              : loaded;
 }
 
-static void compose(const layout *form, unsigned part, const uint8_t *own, const uint8_t *record, slot *made)
+/* The annex is in further sequels, from part 0 of its own. One more has no content, and takes the marks. */
+static uint32_t annex_tag(const layout *form, size_t part)
 {
-    const uint32_t tag = made->is.tag = tag_of(form, part);
-    uint32_t *crc = &made->at[2 + content_bytes(tag) / 4];
+    const size_t left = part == ANNEX_SLOTS ? 0 : sizeof(store_annex) - part * SEQUEL_BYTES;
+    return (part == ANNEX_SLOTS ? 'm' : 'a' + (uint32_t)part) | (form->tag & 0xFFFF00) |
+           (uint32_t)(left < SEQUEL_BYTES ? left : SEQUEL_BYTES) / 4 << 24;
+}
+
+static void compose(const layout *form, unsigned part, const uint8_t *own, const uint8_t *record,
+                    const store_annex *annex, slot *made)
+{
+    const int is_annex = HAS_HISTORY && part > sequel_count(form);
+    const size_t of_annex = part - sequel_count(form) - 1;
+    const uint32_t tag = made->is.tag = is_annex ? annex_tag(form, of_annex) : tag_of(form, part);
     for (size_t k = 0, at = start_of(form, part); k < content_bytes(tag); k++, at++) {
-        made->is.content[k] = at < form->own_bytes ? own[at] : record[at - form->own_bytes];
+        made->is.content[k] = is_annex               ? ((const uint8_t *)annex)[of_annex * SEQUEL_BYTES + k]
+                              : at < form->own_bytes ? own[at]
+                                                     : record[at - form->own_bytes];
     }
-    *crc ^= crc_error(made, tag);
+    made->at[2 + content_bytes(tag) / 4] = store_crc(made, 8 + content_bytes(tag));
 }
 
 /* It starts after the newest slot, and passes over those that are torn or worn. */
-static int try_to_save(store_kind kind, const void *own, const void *record)
+static int try_to_save(store_kind kind, const void *own, const void *record, const store_annex *annex)
 {
     const layout *form = &layouts[kind];
-    const uint32_t slots = slot_count(), a_page = slots_a_page(), other_tag = layouts[!kind].tag;
+    const uint32_t lowest = first_own_slot(), slots = slot_count() - lowest;
+    const uint32_t a_page = slots_a_page(), other_tag = layouts[!kind].tag;
     slot at_hand;
     const uint32_t old = newest_sequence(form->tag, &at_hand), other = newest_sequence(other_tag, &at_hand);
-    const uint32_t first = find(ANY, ANY, NONE, &at_hand) + 1, sequence = at_hand.is.sequence + 1;
-    unsigned part = sequel_count(form);
+    const uint32_t next = find(ANY, ANY, NONE, &at_hand) + 1, sequence = at_hand.is.sequence + 1;
+    const uint32_t first = next > lowest ? next - lowest : 0;
+    unsigned part = sequel_count(form) + (HAS_HISTORY && annex != NULL ? (unsigned)ANNEX_SLOTS + 1 : 0);
     for (uint32_t step = 0; step < slots + a_page; step++) {
-        const uint32_t index = (first + step) % slots, page = index / a_page;
+        const uint32_t index = lowest + (first + step) % slots, page = index / a_page;
         port_feed_watchdog();
         if (index % a_page == 0 && !find_only_copy(page, other_tag, other, &at_hand) &&
             !find_only_copy(page, form->tag, old, &at_hand) &&
@@ -297,11 +345,12 @@ static int try_to_save(store_kind kind, const void *own, const void *record)
             step += a_page - 1;
         } else if (!is_erased(index, &at_hand)) {
             continue;
-        } else if (find_only_copy((page + 1) % port_store_pages(), other_tag, other, &at_hand)) {
+        } else if (find_only_copy(page + 1 < port_store_pages() ? page + 1 : store_ring_pages(), other_tag,
+                                  other, &at_hand)) {
             (void)write_slot(index, &at_hand);
         } else {
             at_hand.is.sequence = sequence;
-            compose(form, part, own, record, &at_hand);
+            compose(form, part, own, record, annex, &at_hand);
             if (write_slot(index, &at_hand) && part-- == 0) {
                 return 1;
             }
@@ -310,13 +359,99 @@ static int try_to_save(store_kind kind, const void *own, const void *record)
     return 0;
 }
 
-store_status store_save(store_kind kind, const void *own, const void *record)
+store_status store_save(store_kind kind, const void *own, const void *record, const store_annex *annex)
 {
     /* What power cuts left in a page can crowd out the first try. The second erases that page. */
     for (int tries = 0; tries < 2 && has_room(kind); tries++) {
-        if (try_to_save(kind, own, record)) {
+        if (try_to_save(kind, own, record, annex)) {
             return STORE_SAVED;
         }
     }
     return has_room(kind) ? STORE_FAILED : STORE_ABSENT;
 }
+
+#if HAS_HISTORY
+
+/* ---- The annex and its marks ---- */
+
+int store_load_annex(store_kind kind, store_annex *annex)
+{
+    const layout *form = &layouts[kind];
+    slot found;
+    const uint32_t sequence = newest_sequence(form->tag, &found);
+    for (size_t part = 0; part < ANNEX_SLOTS; part++) {
+        const uint32_t tag = annex_tag(form, part);
+        if (sequence == 0 || find(tag, sequence, NONE, &found) == NONE) {
+            return 0;
+        }
+        for (size_t k = 0; k < content_bytes(tag); k++) {
+            ((uint8_t *)annex)[part * SEQUEL_BYTES + k] = found.is.content[k];
+        }
+    }
+    return 1;
+}
+
+size_t store_add_mark(store_kind kind, uint8_t mark, uint8_t earlier[STORE_MARKS])
+{
+    const layout *form = &layouts[kind];
+    slot found;
+    const uint32_t index =
+        find(annex_tag(form, ANNEX_SLOTS), newest_sequence(form->tag, &found), NONE, &found);
+    size_t count = 0;
+    for (; index != NONE && count < STORE_MARKS; count++) {
+        const uint32_t offset = (index + 1) * SLOT_BYTES - 8 * (uint32_t)(STORE_MARKS - count);
+        uint32_t words[2];
+        const int is_read = port_store_read(offset, words, sizeof words);
+        if (is_read && (words[0] & words[1]) == UINT32_MAX) {
+            const uint32_t written[] = {mark, ~(uint32_t)mark};
+            (void)port_store_write(offset, written, sizeof written);
+            break;
+        }
+        earlier[count] = is_read && words[0] == ~words[1] ? (uint8_t)words[0] : UINT8_MAX;
+    }
+    return count;
+}
+
+/* ---- Sharing the pages with the ring ---- */
+
+void store_start_up(void)
+{
+    slot found;
+    is_in_ring_pages = 0;
+    for (uint32_t index = first_own_slot(); index-- > 0 && !is_in_ring_pages;) {
+        port_feed_watchdog();
+        is_in_ring_pages = read_start(index, &found, 8) &&
+                           ((found.is.tag >> 8 & 0xFF) == 'V' || (found.is.tag >> 8 & 0xFF) == 'S') &&
+                           read_slot(index, &found);
+    }
+}
+
+int store_is_in_ring_pages(void)
+{
+    return is_in_ring_pages;
+}
+
+void store_leave_ring_pages(void)
+{
+    for (unsigned page = 0; page < store_ring_pages(); page++) {
+        port_feed_watchdog();
+        (void)port_store_erase(page);
+    }
+    is_in_ring_pages = 0;
+}
+
+uint32_t store_spare_page(void)
+{
+    slot found;
+    const uint32_t sweeps = newest_sequence(layouts[STORE_SWEEPS].tag, &found),
+                   service = newest_sequence(layouts[STORE_SERVICE].tag, &found);
+    for (uint32_t page = store_ring_pages(); page < port_store_pages(); page++) {
+        if (!find_only_copy(page, layouts[STORE_SWEEPS].tag, sweeps, &found) &&
+            !find_only_copy(page, layouts[STORE_SERVICE].tag, service, &found)) {
+            return page;
+        }
+    }
+    return 0;
+}
+
+#endif

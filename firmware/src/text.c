@@ -1,6 +1,7 @@
 #include "text.h"
 
 #include "port.h"
+#include "store.h"
 
 const char *text_word(char **cursor)
 {
@@ -42,6 +43,19 @@ int text_integer(const char *word, int32_t *value)
         return 0;
     }
     *value = negative ? below_zero : -below_zero;
+    return 1;
+}
+
+int text_unsigned(const char *word, uint32_t *value)
+{
+    *value = 0;
+    do {
+        const uint32_t digit = (uint32_t)(*word - '0');
+        if (digit > 9 || *value > (UINT32_MAX - digit) / 10) {
+            return 0;
+        }
+        *value = *value * 10 + digit;
+    } while (*++word != '\0');
     return 1;
 }
 
@@ -87,6 +101,28 @@ void print_integer_field(const char *name, int32_t value)
 {
     print_text_field(name, "");
     print_integer(value);
+}
+
+void print_unsigned_field(const char *name, uint32_t value)
+{
+    print_text_field(name, "");
+    print_digits(value);
+}
+
+static void print_hexadecimal(const uint8_t *bytes, size_t count)
+{
+    for (size_t k = 0; k < 2 * count; k++) {
+        const int digit = bytes[k / 2] >> (k % 2 == 0 ? 4 : 0) & 15;
+        const uint8_t character = (uint8_t)(digit < 10 ? '0' + digit : 'a' + digit - 10);
+        port_write(&character, 1);
+    }
+}
+
+void print_checked(const void *bytes, size_t count)
+{
+    const uint32_t crc = store_crc(bytes, count);
+    print_hexadecimal(bytes, count);
+    print_hexadecimal((const uint8_t *)&crc, sizeof crc);
 }
 
 void print_known(const char *name, int32_t value)

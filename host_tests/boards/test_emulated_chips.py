@@ -7,9 +7,13 @@ from contextlib import contextmanager
 import pytest
 
 from boards import dialogue
+from firmware.bench import DATASHEET
 from pvid.hardware import boards, qemu, simavr
 from pvid.hardware.device import Device
+from pvid.hardware.monitor import Monitor
 from pvid_trainer.support.errors import PvidError
+from release.subject import sweep
+from support import FIXTURES
 
 IN_QEMU = [board.id for board in boards.every() if board.emulator == "qemu"]
 MEGA = "megaatmega2560"
@@ -65,6 +69,24 @@ def test_qemus_silent_adc_and_read_only_flash_give_failures_and_no_hang(url):
         while (report := device.ask_fields("report")[1])["sweep"] == "0":
             assert time.monotonic() < deadline
     assert report["fault"] == "adc_timeout"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("board", [MEGA])
+def test_the_mega_has_no_room_for_a_history_but_takes_its_backup(url, tmp_path):
+    with Device(url, timeout=20) as device:
+        monitor = Monitor(device)
+        with pytest.raises(PvidError, match="megaatmega2560 has no room for a history"):
+            monitor.history()
+        with pytest.raises(PvidError, match="lacks that mode"):
+            monitor.restore(FIXTURES / "backup-v1.json")
+        device.ask(DATASHEET)
+        monitor.upload(sweep())
+        monitor.backup(tmp_path / "roof.json")
+        learned = device.ask("dump sweeps")
+        monitor.forget("baseline")
+        assert device.ask("dump sweeps") != learned
+        assert (monitor.restore(tmp_path / "roof.json"), device.ask("dump sweeps")) == ([], learned)
 
 
 @pytest.mark.slow

@@ -3,6 +3,8 @@
 import json
 import re
 import subprocess
+import warnings
+from pathlib import Path
 
 import pytest
 from elftools.elf.elffile import ELFFile
@@ -156,6 +158,29 @@ def test_auto_takes_the_stock_platform_if_avr_gcc_has_no_arduino_core(
     assert "PlatformIO failed:" in pvid("build", "--board", "megaatmega2560", "-o", tmp_path).err
     monkeypatch.setattr(image, "_DEBIAN_ARDUINO_AVR", str(tmp_path))
     assert "with the stock atmelavr" in pvid("build", "--board", "megaatmega2560", "-o", tmp_path).err
+
+
+def test_an_image_that_overflows_is_built_again_without_the_history(tmp_path, monkeypatch):
+    """PlatformIO is stood in for, since two builds take long."""
+    run, flags = subprocess.run, []
+
+    def stand_in(command, **options):
+        if "platformio" not in command:
+            return run(command, **options)
+        flags.append(options["env"].get("PLATFORMIO_BUILD_FLAGS"))
+        products = Path(command[-3], ".pio", "build", command[-1])
+        products.mkdir(parents=True, exist_ok=True)
+        for name in ("firmware.elf", "firmware.bin"):
+            (products / name).write_text(name)
+        return subprocess.CompletedProcess(
+            command, not flags[-1], "", "region `FLASH' overflowed" * (not flags[-1])
+        )
+
+    monkeypatch.setattr(subprocess, "run", stand_in)
+    with warnings.catch_warnings(action="default"):
+        ran = pvid("build", "--board", "nucleo_g071rb", "-o", tmp_path)
+    assert (ran.status, flags) == (0, [None, "-DPVID_NO_HISTORY"])
+    assert "no room for the clock and the history" in ran.err
 
 
 def test_auto_takes_the_stock_platform_if_the_compiler_has_no_c_library(

@@ -112,7 +112,7 @@ def test_the_blue_pill_trades_its_tracer_for_the_mode_and_keeps_all_else(built, 
     """Its image is packed, and sweeps and points take turns in one part of its RAM."""
     with mocks.start("bluepill_f103c8", built("bluepill_f103c8")) as machine:
         plain = Console(machine)
-        commands, report = plain.ask("help"), judged(plain)
+        commands, report = plain.ask("help").removesuffix(" dump load"), judged(plain)
     with mocks.start("bluepill_f103c8", built("bluepill_f103c8", in_service=True)) as machine:
         console = Console(machine)
         with pytest.raises(PvidError, match="no tracer"):

@@ -107,13 +107,14 @@ def test_a_setting_survives_a_reset(machine, board):
     assert Console(after_a_reset(machine, board)).ask("get interval_s") == "ok interval_s=300"
 
 
-@pytest.mark.parametrize("board", ["disco_f100rb", G0])
-def test_saves_go_round_all_of_the_store(machine, board):
+@pytest.mark.parametrize(("board", "ring_bytes", "slots"), [(F1, 0, 3), (G0, 6144, 9)])
+def test_saves_go_round_all_of_the_store_but_its_ring(machine, board, ring_bytes, slots):
     console, cells = Console(machine), machine.blocks["FLASH"].cells
-    saves = len(cells) // 768 + 1
+    saves = (len(cells) - ring_bytes) // (256 * slots) + 1
     for k in range(saves):
         assert console.ask(f"set interval_s {k}") == "ok flash=saved"
-    assert 0xFF not in (cells[0], cells[-256])
+    assert 0xFF not in (cells[ring_bytes], cells[-256])
+    assert cells[:ring_bytes] == b"\xff" * ring_bytes
     assert Console(after_a_reset(machine, board)).ask("get interval_s") == f"ok interval_s={saves - 1}"
 
 

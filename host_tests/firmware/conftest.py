@@ -1,5 +1,6 @@
 import pytest
 
+from firmware.attached import attaching
 from firmware.bench import Bench, compile_application
 
 
@@ -14,3 +15,9 @@ def bench(simulator):
     yield board
     board.process.communicate()
     assert board.process.returncode == 0
+
+
+@pytest.fixture
+def new_board(simulator, monkeypatch):
+    with attaching(simulator, monkeypatch) as make:
+        yield make

@@ -37,7 +37,7 @@ static double obey(const char *verb, const char *first, const char *second)
     } else if (strcmp(verb, "dump") == 0) {
         port_write(world.flash, port_store_pages() * port_store_page_bytes());
     } else if (strcmp(verb, "load") == 0) {
-        from_hex(first, world.flash);
+        memset(world.unreadable, 0, from_hex(first, world.flash) / 8);
     } else {
         app_start();
     }

@@ -22,7 +22,9 @@ ARGUMENT_COUNTS = {
     **dict.fromkeys(("current", "voltage", "set serial"), (1, 1)),
     **dict.fromkeys(("identify", "datasheet"), (6, 8)),
     **dict.fromkeys(("predict", "sense"), (2, 3)),
-    **{"point": (2, 10), "dark": (2, 2), "push": (1, 10), "call": (0, 10), "judge": (0, 2), "track": (2, 6)},
+    **{"point": (2, 10), "dark": (2, 2), "push": (1, 10), "call": (0, 10), "judge": (0, 3), "track": (2, 6)},
+    **dict.fromkeys(("history", "clock 946684800", "dump sweeps", "load sweeps"), (0, 0)),
+    "entries": (1, 1),
 }
 SETTINGS = {  # lowest, highest, default
     "alpha_ppb": (-20 * MEGA, 20 * MEGA, 0),
@@ -115,7 +117,7 @@ def test_the_greeting_and_the_self_test(bench, library):
         >= {"model": library.hash, "board": "simulated", "sweeps": "tracer"}.items()
     )
     assert bench.fields("version").keys() >= {"version", "words"}
-    assert bench.ask("version").endswith(f" arithmetic={library.revision}")
+    assert bench.ask("version").endswith(f" arithmetic={library.revision} history=0")
     assert bench.fields("selftest")["failed"] == "0" != bench.fields("selftest")["vectors"]
 
 

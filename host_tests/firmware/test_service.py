@@ -6,6 +6,7 @@ import zlib
 import numpy as np
 import pytest
 
+import pvid
 import shared_series
 from firmware.bench import DATASHEET
 from firmware.circuits import p_mp
@@ -204,6 +205,8 @@ def test_the_shared_series_gets_the_verdicts_of_pvid_track_across_resets(bench):
         1e9 * sheet["beta_voc"] / sheet["v_oc"],
         1e7 * sheet["gamma_pmp"],
     ]
+    bench.set(pages=12, page_bytes=2048)  # with room for the history, which knows what shade cost
+    bench.do("reset")
     bench.configure(interval_s=0, in_service=1)
     bench.fields("datasheet " + " ".join(str(round(value)) for value in values))
     readings = [1e6 * points[name] for name in ("v", "i", "irradiance", "temperature")]
@@ -214,9 +217,11 @@ def test_the_shared_series_gets_the_verdicts_of_pvid_track_across_resets(bench):
             bench.do("reset")
         fields = track(bench, sample)
         answers.append(fields | status.columns(fields))
-    for name in ("verdict", "standing", "outcome", *status.COLUMNS):
+    for name in {"verdict", "standing", "outcome", *status.COLUMNS} - {"shade_loss_percent"}:
         found = [answer[name] for answer in answers]
         assert found == pytest.approx(list(expected[name]), abs=1e-3, nan_ok=True), name
+    [shade] = pvid.track_history(points, sheet, time_format="s", engine="c").summary()["shade_loss_percent"]
+    assert answers[-1]["shade_loss_percent"] == shade > 0
     shaded = next(answer for answer in reversed(answers) if answer["shade_hours"])
     assert shaded["shade_hours"] == "9-10"
 

@@ -12,7 +12,6 @@ world_state world;
 static const uint8_t *incoming;
 static size_t incoming_count;
 static double fed_us, stride_us;
-static uint8_t unreadable[WORLD_FLASH_BYTES / 8];
 static uint32_t erases[WORLD_FLASH_BYTES / 256], seed;
 
 uint32_t world_random(void)
@@ -25,7 +24,6 @@ void world_create(void)
 {
     memset(&world, 0, sizeof world);
     memset(world.flash, 0xFF, sizeof world.flash);
-    memset(unreadable, 0, sizeof unreadable);
     memset(erases, 0, sizeof erases);
     fed_us = seed = 0;
     circuit_create();
@@ -58,21 +56,23 @@ int port_store_read(uint32_t offset, void *bytes, size_t count)
 {
     check_range(offset, count);
     memcpy(bytes, world.flash + offset, count);
-    return memchr(unreadable + offset / 8, 1, count / 8) == NULL;
+    return memchr(world.unreadable + offset / 8, 1, count / 8) == NULL;
 }
 
 /* One step of the flash controller: program eight bytes, or with NULL erase a page. */
 static void flash_step(uint32_t offset, const uint8_t *bytes, size_t count)
 {
+    world.flash_steps++;
     const int cut = world.steps_to_cut > 0 && --world.steps_to_cut == 0;
     for (size_t k = 0; k < count && offset / port_store_page_bytes() != world.worn_page; k++) {
         const uint8_t done = (uint8_t)(!cut || world.tear == 2 ? 0xFF : world.tear == 0 ? 0 : world_random());
         uint8_t *cell = &world.flash[offset + k];
         *cell = (uint8_t)(bytes == NULL ? *cell | done : *cell & (bytes[k] | ~done));
-        unreadable[(offset + k) / 8] =
-            (cut && world.tear == 3) || (done != 0xFF && unreadable[(offset + k) / 8]);
+        world.unreadable[(offset + k) / 8] =
+            (cut && world.tear == 3) || (done != 0xFF && world.unreadable[(offset + k) / 8]);
     }
     if (cut) {
+        world.reset_cause = PORT_RESET_POWER;
         longjmp(world.power_cut, 1);
     }
 }
@@ -81,7 +81,7 @@ int port_store_write(uint32_t offset, const void *bytes, size_t count)
 {
     check_range(offset, count);
     for (uint32_t k = 0; k < count; k += 8) {
-        assert(!unreadable[(offset + k) / 8] &&
+        assert(!world.unreadable[(offset + k) / 8] &&
                memcmp(world.flash + offset + k, "\xFF\xFF\xFF\xFF\xFF\xFF\xFF\xFF", 8) == 0);
         flash_step(offset + k, (const uint8_t *)bytes + k, 8);
     }
@@ -101,6 +101,11 @@ void port_init(void)
     world.switches = PORT_OPEN;
     incoming_count = 0;
     fed_us = world.microseconds;
+}
+
+port_reset port_reset_cause(void)
+{
+    return (port_reset)world.reset_cause;
 }
 
 const char *port_name(void)

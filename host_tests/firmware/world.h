@@ -6,7 +6,7 @@
 
 #include "port.h"
 
-#define WORLD_FLASH_BYTES 32768
+#define WORLD_FLASH_BYTES (3 * 131072)
 
 /* clang-format off */
 #define KNOBS(ROW) \
@@ -28,6 +28,7 @@
     ROW(pages) ROW(page_bytes) ROW(worn_page) \
     ROW(steps_to_cut) /* flash steps until the power goes; 0 for never */ \
     ROW(tear)         /* what that step leaves: 0 nothing, 1 some bits, 2 all, 3 an unreadable word */ \
+    ROW(reset_cause) ROW(flash_steps) /* it counts them */ \
     ROW(microseconds) ROW(longest_hunger_us) ROW(most_erases) ROW(cuts)
 /* clang-format on */
 
@@ -37,7 +38,8 @@ typedef struct {
     KNOBS(KNOB_FIELD)
     port_switches switches;
     uint8_t flash[WORLD_FLASH_BYTES];
-    uint8_t sent[8192];
+    uint8_t unreadable[WORLD_FLASH_BYTES / 8];
+    uint8_t sent[WORLD_FLASH_BYTES];
     size_t sent_count;
     jmp_buf power_cut;
 } world_state;

@@ -134,6 +134,8 @@ def test_a_board_with_released_firmware_passes_and_serves_the_device_commands(fo
         ran = pvid_csv("verify", folder, "--port", port, *FEW)
         assert pvid_csv("device", "--port", port, "selftest").status == 0
         assert pvid_csv("device", "--port", port, "identify", "KD210GX-LP").status == 0
+        for words in (["clock"], ["history"], ["backup", folder / "roof.json"]):
+            assert "firmware is too old" in pvid("device", "--port", port, *words).err
     assert_passes_and_says_how(ran, "Build and flash")
     assert "skipped pvid_measure_sweep: the board's firmware lacks it" in ran.err
 

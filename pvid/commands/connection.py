@@ -1,5 +1,6 @@
 """What the commands that talk to the firmware share."""
 
+from enum import Enum, auto
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,7 +11,16 @@ if TYPE_CHECKING:
     from pvid.hardware.device import Device
 
 PARITIES = ("none", "odd", "even")
+KEEP_CLOCK = "pvid.keep_clock"
 _LINE_OPTIONS = "pvid.line_options"
+
+
+class Use(Enum):
+    """What a command does with a board, which decides whether its clock is set."""
+
+    CHANGING = auto()
+    READING = auto()
+    AS_IT_IS = auto()
 
 
 def _keep_line_option(context: click.Context, option: click.Parameter, value: object) -> None:
@@ -40,12 +50,25 @@ def open_device(port: str) -> "Device":
     return Device(port, **line_options())
 
 
-def connect() -> "Device":
+def keep_clock_right(board: "Device", use: Use) -> None:
+    from pvid.hardware import clock
+
+    if use != Use.AS_IT_IS and not click.get_current_context().meta.get(KEEP_CLOCK):
+        clock.keep_right(board, use == Use.READING, warn)
+
+
+def connect(use: Use = Use.CHANGING) -> "Device":
     """The board at `pvid device --port`, which is closed when the command ends."""
     context = click.get_current_context()
-    return context.with_resource(open_device(context.obj))
+    board = context.with_resource(open_device(context.obj))
+    keep_clock_right(board, use)
+    return board
+
+
+def warn(message: str) -> None:
+    note(f"pvid: warning: {message}")
 
 
 def warn_unsaved(cause: str) -> None:
     if cause:
-        note(f"pvid: warning: this is in use but will not outlast a power cut: {cause}")
+        warn(f"this is in use but will not outlast a power cut: {cause}")

@@ -1,3 +1,4 @@
+import math
 import re
 import warnings
 from collections.abc import Iterable
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pvid.commands import output
+from pvid.commands import device_history, output
 from pvid.commands.common import (
     PATH,
     Files,
@@ -20,10 +21,14 @@ from pvid.commands.common import (
     with_results,
 )
 from pvid.commands.connection import (
+    KEEP_CLOCK,
     PARITIES,
+    Use,
     connect,
+    keep_clock_right,
     line_options,
     open_device,
+    warn,
     warn_unsaved,
     with_line_options,
 )
@@ -31,6 +36,7 @@ from pvid_trainer.support.atomic import require_writable
 from pvid_trainer.support.errors import DatasheetWarning, PvidError
 
 if TYPE_CHECKING:
+    from pvid.hardware.device import Device
     from pvid.hardware.monitor import Monitor, Report
     from pvid.readers.datasheets import Modules
 
@@ -50,10 +56,20 @@ def _warn_if_lost(reports: Iterable["Report"]) -> None:
         )
 
 
+def _warn_if_earlier(board: "Device", first_s: float, remedy: str) -> None:
+    from pvid.hardware import history
+
+    if first_s < history.last_reading_s(board):
+        warn(
+            "these readings begin before the last in the board's history, so days may be replaced and energy "
+            f"counted twice: {remedy}"
+        )
+
+
 def _last_sweep() -> tuple["Monitor", "Report"]:
     from pvid.hardware.monitor import Monitor
 
-    board = connect()
+    board = connect(Use.READING)
     monitor = Monitor(board)
     found = monitor.report()
     if board.started and not found["sweep"]:
@@ -76,26 +92,31 @@ def _monitor() -> "Monitor":
     "--port", required=True, help="A serial port, such as /dev/ttyACM0 or COM3, or socket://HOST:PORT."
 )
 @with_line_options
+@click.option("--keep-clock", is_flag=True, help="Do not set the board's clock from this computer's.")
 @click.pass_context
-def device(context: click.Context, port: str) -> None:
+def device(context: click.Context, port: str, keep_clock: bool) -> None:
     """Talk to a board that runs the firmware. Without a subcommand, print its version."""
-    context.obj = port
+    context.obj, context.meta[KEEP_CLOCK] = port, keep_clock
     if context.invoked_subcommand is None:
         context.invoke(version)
+
+
+for _command in device_history.COMMANDS:
+    device.add_command(_command)
 
 
 @device.command()
 @with_results
 def version(results: Results) -> None:
     """Print the firmware's version, model hash and board."""
-    results.write(output.from_records([connect().identity]))
+    results.write(output.from_records([connect(Use.READING).identity]))
 
 
 @device.command()
 @with_results
 def selftest(results: Results) -> None:
     """Run the vectors that were generated with the firmware."""
-    verdict, fields = connect().ask_fields("selftest")
+    verdict, fields = connect(Use.READING).ask_fields("selftest")
     results.write(output.from_records([{"status": verdict} | fields]), failed=verdict != "ok")
 
 
@@ -107,7 +128,7 @@ def identify(modules: "Modules", files: Files, results: Results) -> None:
     from pvid.api import identification
     from pvid_codegen.runners.engine import FixedEngine
 
-    found = identification.identify_with(FixedEngine(connect()), modules.sheets)
+    found = identification.identify_with(FixedEngine(connect(Use.READING)), modules.sheets)
     results.write(identification.named_table(modules, found))
 
 
@@ -121,7 +142,7 @@ def fit(curves: Path, area: float | None, files: Files, results: Results) -> Non
     from pvid.api import fitting
     from pvid_codegen.runners.engine import FixedEngine
 
-    results.write(fitting.sweep_table(FixedEngine(connect()), *files.curves(curves, area=area)))
+    results.write(fitting.sweep_table(FixedEngine(connect(Use.READING)), *files.curves(curves, area=area)))
 
 
 def _assignments(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> dict[str, int]:
@@ -210,9 +231,9 @@ def rescue(port: str, unlock: bool, wait: float, results: Results) -> None:
 
 
 @device.command()
-@click.argument("what", type=click.Choice(["baseline", "everything"]))
+@click.argument("what", type=click.Choice(["baseline", "history", "everything"]))
 def forget(what: str) -> None:
-    """Learn a new baseline, as after a repair; or go back to the default settings too."""
+    """Learn a new baseline, as after a repair; begin a new history; or both, with the default settings."""
     warn_unsaved(_monitor().forget(what))
 
 
@@ -243,15 +264,35 @@ def download(results: Results) -> None:
 @device.command()
 @click.argument("curves", type=PATH)
 @click.option("--changes", is_flag=True, help="Print in brief, and only where the standing verdict changes.")
+@click.option("--time-format", help="As for `pvid replay`.")
 @area_option
 @with_files
 @with_results
-def upload(curves: Path, changes: bool, area: float | None, files: Files, results: Results) -> None:
-    """Have recorded sweeps judged as if the board had measured them. They enter its baseline."""
+def upload(
+    curves: Path, changes: bool, time_format: str | None, area: float | None, files: Files, results: Results
+) -> None:
+    """Have recorded sweeps judged as if the board had measured them. They enter its baseline and its history."""
+    from pvid.hardware import clock, history
+    from pvid.hardware.monitor import UNSAVED, Monitor
+    from pvid.health.sweeps import Times
     from pvid_trainer.support.progress import progress
 
-    series, monitor = files.curves(curves, area=area).require_all(), _monitor()
-    reports = [{"curve": curve.name} | monitor.upload(curve) for curve in progress("uploading", series)]
+    read = files.curves(curves, area=area)
+    series, board = read.require_all(), connect()
+    monitor, has_history = Monitor(board), bool(history.room(board))
+    times = Times.of(read.time_column().get("time") if has_history else None, time_format)
+    seconds = (
+        [math.nan] * len(series)
+        if times.seconds is None
+        else clock.for_a_board(times.seconds, times.calendar).tolist()
+    )
+    _warn_if_earlier(board, seconds[0], "`forget history` begins a new one")
+    reports = [
+        {"curve": curve.name} | monitor._upload(curve, time_s)
+        for curve, time_s in zip(progress("uploading", series), seconds, strict=True)
+    ]
+    if has_history:
+        warn_unsaved(UNSAVED.get(board.ask_fields("save")[1]["flash"], ""))
     _warn_if_lost(reports)
     if changes:
         firsts = (next(group) for _, group in groupby(reports, lambda found: found["standing"]))
@@ -285,6 +326,7 @@ def mode(kind: str, interval: int | None) -> None:
 @click.option("--changes", is_flag=True, help="Print only where the standing verdict changes.")
 @click.option("--time-format", help="As for `pvid track`.")
 @click.option("--tracking-when", multiple=True, metavar="STATE", help="As for `pvid track`.")
+@click.option("--resume", is_flag=True, help="Skip the points up to the last in the board's history.")
 @with_files
 @with_results
 def feed(
@@ -292,6 +334,7 @@ def feed(
     changes: bool,
     time_format: str | None,
     tracking_when: tuple[str, ...],
+    resume: bool,
     files: Files,
     results: Results,
 ) -> None:
@@ -310,6 +353,12 @@ def feed(
     board = connect()
     if "problem" not in board.ask_fields("report")[1]:  # firmware before 0.3.0 refuses a missing reading
         samples = {row: sample for row, sample in samples.items() if row not in faults}
+    if resume:
+        samples = service.not_yet_fed(board, samples)
+        if samples.keys() <= faults.keys():
+            note(f"pvid: the board has had every point of {points}")
+            return
+    _warn_if_earlier(board, service.first_time_s(samples), "see --resume and `forget history`")
     answers = service.feed(board, progress("feeding", list(samples.values())))
     reports = [
         {"row": row + 1} | answer for row, answer in zip(samples, answers, strict=True) if row not in faults
@@ -332,7 +381,13 @@ def log(port: str, path: Path, count: int | None, poll: float) -> None:
     from pvid.hardware import logbook
 
     require_writable(path)
-    reports = logbook.new_reports(port, poll, lambda message: note(f"pvid: {message}"), open_device)
+    reports = logbook.new_reports(
+        port,
+        poll,
+        lambda message: note(f"pvid: {message}"),
+        open_device,
+        lambda board: keep_clock_right(board, Use.READING),
+    )
     with closing(reports):
         for found in islice(reports, count):
             _warn_if_lost([found])
@@ -346,4 +401,4 @@ def log(port: str, path: Path, count: int | None, poll: float) -> None:
 @click.argument("words", nargs=-1, required=True)
 def send(words: tuple[str, ...]) -> None:
     """Send one console line, and print the answer."""
-    click.echo(connect().ask(" ".join(words)))
+    click.echo(connect(Use.AS_IT_IS).ask(" ".join(words)))

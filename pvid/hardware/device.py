@@ -17,6 +17,8 @@ from pvid_trainer.support.progress import progress
 __all__ = ["Device", "LinkError"]
 
 _WORDS_PER_LINE = 10
+_MAY_ADD_ENTRIES, _MAKING_ROOM_SECONDS = ("track", "judge", "load"), 15.0
+"""A board with a history may have to rewrite its ring before it answers these."""
 
 
 class Device:
@@ -119,9 +121,11 @@ class Device:
         """
         if "\n" in command or "\r" in command or not command.strip():
             raise PvidError("a console command is one line of text")
-        line = self._exchange(command + "\n", self._timeout)
+        may_be_slow = command.split()[0] in _MAY_ADD_ENTRIES and "history" in self.identity
+        seconds = self._timeout + _MAKING_ROOM_SECONDS * may_be_slow
+        line = self._exchange(command + "\n", seconds)
         if line is None:
-            raise LinkError(f"the board on {self.port} did not answer {command!r} within {self._timeout:g} s")
+            raise LinkError(f"the board on {self.port} did not answer {command!r} within {seconds:g} s")
         if line.startswith("error"):
             raise PvidError(f"the board answered {command!r} with: {line}")
         return line

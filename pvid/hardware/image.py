@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 from pvid.hardware import boards
@@ -104,15 +105,24 @@ def flash_contents(board: Board, products: Path) -> bytes:
     return contents.ljust(_APPLICATION_ADDRESS - board.flash_address, b"\xff") + application
 
 
+def _with_flags(environment: dict[str, str], more: str) -> dict[str, str]:
+    flags = (os.environ | environment).get("PLATFORMIO_BUILD_FLAGS", "")
+    return {"PLATFORMIO_BUILD_FLAGS": f"{flags} {more}".strip()}
+
+
+def _has_history(board: Board) -> bool:
+    flags = boards.options(board.id)["build_flags"]
+    return "-DPVID_SMALL" not in flags or "-DPVID_HISTORY" in flags
+
+
 def _in_service_flags(board: Board) -> dict[str, str]:
     """The environment that adds the in-service mode to an image that is built without it."""
     given = boards.options(board.id)
-    if "-DPVID_SMALL" not in given["build_flags"]:
-        return {}
     if "custom_in_service" not in given:
-        raise PvidError(f"the {board.chip} has too little RAM for the in-service mode")
-    flags = f"{os.environ.get('PLATFORMIO_BUILD_FLAGS', '')} {given['custom_in_service']}"
-    return {"PLATFORMIO_BUILD_FLAGS": flags.strip()}
+        if "-DPVID_SMALL" in given["build_flags"]:
+            raise PvidError(f"the {board.chip} has too little RAM for the in-service mode")
+        return {}
+    return _with_flags({}, given["custom_in_service"])
 
 
 def build(
@@ -132,6 +142,15 @@ def build(
         environment = _use_local_platform(project, target) if local else {}
         command = [sys.executable, "-m", "platformio", "run", "--silent", "-d", str(project), "-e", board]
         done = subprocess.run(command, env=os.environ | environment | flags, capture_output=True, text=True)
+        if "region `FLASH' overflowed" in done.stdout + done.stderr and _has_history(target):
+            flags = _with_flags(flags, "-DPVID_NO_HISTORY")
+            done = subprocess.run(
+                command, env=os.environ | environment | flags, capture_output=True, text=True
+            )
+            if not done.returncode:
+                warnings.warn(
+                    f"with this model, {board} has no room for the clock and the history", stacklevel=2
+                )
         if done.returncode:
             how = (
                 "" if local else f" with the stock {target.stock_platform} platform, which needs the internet"

@@ -17,18 +17,29 @@ from pvid_trainer.support.errors import PvidError
 # The last column of the first release's logs. Columns are only ever added after it.
 _LAST_REQUIRED_COLUMN = "a_ref"
 _MAX_HEADER_BYTES = 4096  # bytes
+_TEND_SECONDS = 3600
 
 
 def new_reports(
-    port: str, poll_seconds: float, notify: Callable[[str], None], connect: Callable[[str], Device] = Device
+    port: str,
+    poll_seconds: float,
+    notify: Callable[[str], None],
+    connect: Callable[[str], Device] = Device,
+    tend: Callable[[Device], None] = lambda _: None,
 ) -> Generator[Report, None, None]:
-    """Each new report once. The first connection must succeed; later ones are tried for ever."""
+    """Each new report once. The first connection must succeed; later ones are tried for ever.
+
+    ``tend`` is given the board at first, whenever it is back, and each hour.
+    """
     device: Device | None = connect(port)
-    last, lost = "", False
+    last, lost, tend_at = "", False, time.monotonic()
     try:
         while True:
             try:
                 device = device or connect(port)
+                if lost or time.monotonic() >= tend_at:
+                    tend(device)
+                    tend_at = time.monotonic() + _TEND_SECONDS
                 report = Monitor(device).report()
             except PvidError as error:
                 if not lost:

@@ -1,14 +1,17 @@
 """The monitor on a board, through its console."""
 
+import os
 import time
 from collections.abc import Mapping
-from typing import Any
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pvid.api import modules, monitoring
 from pvid.api.hints import DatasheetLike
-from pvid.hardware import service, status
+from pvid.hardware import backup, backup_file, clock, history, service, status
 from pvid.hardware.device import Device
 from pvid.hardware.port import LinkError
 from pvid_codegen.reference.fixed import INT32_MIN
@@ -16,8 +19,12 @@ from pvid_codegen.runners import judge, words
 from pvid_trainer.physics.curve import Curve, curves_of
 from pvid_trainer.physics.diode import Diode
 from pvid_trainer.physics.identified import PARAMETERS
+from pvid_trainer.support.arrays import Table
 from pvid_trainer.support.errors import PvidError
 from pvid_trainer.support.status import Refusal, Status
+
+if TYPE_CHECKING:
+    from pvid.health.history import History
 
 _TEXTS = ("verdict", "standing", "outcome", "fault", "reason", "low_current", "expected_from", "flash")
 _NUMBERS = ("p_mp", "p_expected", *Diode._fields, "rmse", *PARAMETERS)
@@ -149,7 +156,7 @@ class Monitor:
         return cause
 
     def set_datasheet(self, sheet: DatasheetLike) -> str:
-        """Tell the monitor which module it watches. A new datasheet starts a new baseline.
+        """Tell the monitor which module it watches. A new datasheet starts a new baseline and history.
 
         Parameters
         ----------
@@ -182,12 +189,12 @@ class Monitor:
         return self._change("datasheet " + " ".join(map(str, values)))
 
     def forget(self, what: str) -> str:
-        """Make the monitor learn its baseline anew.
+        """Make the monitor learn its baseline anew, or begin a new history.
 
         Parameters
         ----------
-        what : {"baseline", "everything"}
-            "everything" resets the settings too.
+        what : {"baseline", "history", "everything"}
+            "everything" does both, and resets the settings too.
 
         Returns
         -------
@@ -211,8 +218,8 @@ class Monitor:
             ``p_mp`` and ``p_expected`` [W]; the five parameters and ``rmse`` as ``pvid.fit`` names them; and the
             five at STC as ``pvid.identify`` does. ``power_loss_percent`` is what the standing faults cost, and
             ``mismatch_cause`` is "step", "notch", "low_voltage" or "high_voltage". What is not known is empty or NaN.
-            ``health_percent``, ``problem``, ``cannot_judge``, ``nameplate_percent``, ``shade_loss_percent`` and
-            ``shade_hours`` are as in ``pvid.track``. In service the report is on the last point, which ``sweep``
+            ``health_percent``, ``problem``, ``cannot_judge``, ``nameplate_percent`` and ``shade_hours`` are as in
+            ``pvid.track``, and ``shade_loss_percent`` is the history's. In service the report is on the last point, which ``sweep``
             counts. It then also has ``v``, ``i`` and the standard errors, as docs/monitor.md lists them.
 
         Examples
@@ -263,13 +270,15 @@ class Monitor:
         values = np.array(self._device.ask("curve").split()[1:], dtype=float) / 1e6
         return Curve(values[0::2], values[1::2])
 
-    def upload(self, curve: Curve) -> Report:
+    def upload(self, curve: Curve, when: datetime | None = None) -> Report:
         """Have a recorded sweep judged as the next one. It enters the baseline as any other does.
 
         Parameters
         ----------
         curve : Curve
             With its irradiance and temperature, where they are known.
+        when : datetime, optional
+            When it was taken, as for :meth:`set_clock`. By default the history has it at the board's own time.
 
         Returns
         -------
@@ -282,7 +291,13 @@ class Monitor:
         >>> monitor.upload(pvid.read_curves("sweeps.csv")[0])["verdict"]
         'learning'
         """
+        return self._upload(curve, None if when is None else clock.seconds_of(when))
+
+    def _upload(self, curve: Curve, time_s: float | None) -> Report:
+        """A time of NaN is not known."""
         (curve,) = curves_of([curve])
+        if time_s is not None and (time_s < 0 or time_s >= 2**32):
+            raise PvidError(f"curve {curve.name} cannot be uploaded: its time is not between 1970 and 2106")
         try:
             if 2 * len(curve.v) > self._device.capacity:
                 raise Refusal(Status.TOO_MANY_POINTS)
@@ -290,8 +305,126 @@ class Monitor:
         except Refusal as refusal:
             raise PvidError(f"curve {curve.name} cannot be uploaded to this board: {refusal}") from refusal
         self._device.push(points.tolist())
-        known = [
-            0 if irradiance == INT32_MIN else max(irradiance, 1),
-            *[temperature] * int(temperature != INT32_MIN),
-        ]
+        known = [0 if irradiance == INT32_MIN else max(irradiance, 1)]
+        if time_s is not None and clock.is_present(self._device):
+            known += [temperature, INT32_MIN if np.isnan(time_s) else (int(time_s) + 2**31) % 2**32 - 2**31]
+        elif temperature != INT32_MIN:
+            known.append(temperature)
         return _report(self._device.ask_fields("judge " + " ".join(map(str, known)))[1])
+
+    def clock(self) -> tuple[datetime, str]:
+        """Read the board's clock.
+
+        Returns
+        -------
+        time : datetime
+            With no zone.
+        trust : {"set", "unsure", "unset"}
+            After a reset it is unsure, and goes on from the last time that was saved. Unset, it counts from 1970.
+
+        Examples
+        --------
+        >>> monitor.set_clock()
+        >>> monitor.clock()[1]
+        'set'
+        """
+        reading = clock.read(self._device)
+        return reading.time, reading.trust
+
+    def set_clock(self, when: datetime | None = None) -> None:
+        """Set the board's clock, which dates its history. Only ``pvid device`` does that by itself.
+
+        Parameters
+        ----------
+        when : datetime, optional
+            By default, now. That, or a time with a zone, is put in this computer's zone with no summer time.
+
+        Examples
+        --------
+        >>> from datetime import datetime
+        >>> monitor.set_clock(datetime(2027, 3, 1, 12))
+        >>> monitor.clock()[0].year
+        2027
+        """
+        clock.write(self._device, when)
+
+    def history(self) -> "History":
+        """Read what the board remembers.
+
+        Returns
+        -------
+        History
+            With the tables and the page that a log of the same readings gives.
+
+        Raises
+        ------
+        PvidError
+            If the image has no room for a history.
+
+        Examples
+        --------
+        >>> list(monitor.history().days())
+        ['module', 'day', 'energy_kwh', 'expected_kwh', 'verdict']
+        """
+        return history.as_history(history.read(self._device))
+
+    def resets(self) -> Table:
+        """Read the board's resets.
+
+        Returns
+        -------
+        dict of arrays
+            A row for each run of them: ``first_after`` and ``last_after``, the last times that were saved before its
+            first and its last reset; ``cause``; ``count``; and ``or_more``, which is 1 if some went uncounted.
+
+        Examples
+        --------
+        >>> int(monitor.resets()["count"].sum())
+        1
+        """
+        return history.resets(history.read(self._device))
+
+    def backup(self, path: str | os.PathLike[str]) -> None:
+        """Write all that the board has learned to a file.
+
+        Parameters
+        ----------
+        path : str or path
+            It is whole or untouched.
+
+        Examples
+        --------
+        >>> unsaved = monitor.set_datasheet("module.csv")
+        >>> monitor.backup("roof.json")
+        """
+        backup_file.write(backup.take(self._device), Path(path))
+
+    def restore(self, path: str | os.PathLike[str], overwrite: bool = False) -> list[str]:
+        """Give the board what another has learned. Its own calibration and line settings stay.
+
+        Parameters
+        ----------
+        path : str or path
+            From :meth:`backup`.
+        overwrite : bool
+            Replace what this board has learned. Otherwise such a board is refused.
+
+        Returns
+        -------
+        list of str
+            What could not be moved, or will not outlast a power cut.
+
+        Examples
+        --------
+        >>> monitor.backup("roof.json")
+        >>> remarks = monitor.restore("roof.json", overwrite=True)
+        """
+        saved = backup_file.read(Path(path))
+        if not overwrite and (learned := backup.would_lose(self._device)):
+            raise PvidError(f"the board would lose {learned}: back it up first, and give overwrite=True")
+        flash, remarks = backup.restore(self._device, saved)
+        return (
+            [*remarks, f"this will not outlast a power cut: {UNSAVED[flash]}"]
+            if flash in UNSAVED
+            else remarks
+        )

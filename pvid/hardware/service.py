@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pvid.hardware import status
+from pvid.hardware import history, status
+from pvid.hardware.clock import for_a_board
 from pvid.hardware.device import Device
 from pvid.hardware.port import LinkError
 from pvid_codegen.reference.service import UNKNOWN
@@ -54,13 +55,16 @@ def samples_of(log: "Log", time_format: str | None) -> tuple[dict[int, list[int]
     Such a row has a sample with no voltage or current if it has a time, which then counts as blind.
     """
     from pvid.health import readings as service_log
+    from pvid.health.calendar import for_the_library
     from pvid.readers.logs import clock
 
     if len(log.names) > 1:
         raise PvidError(f"a board follows one module, and the file has {len(log.names)}")
     readings = service_log.Readings.of(log.values, service_log.Wiring())
     has_time = log.time is not None and time_format != clock.NO_TIME and len(readings.v)
-    seconds = clock.to_seconds(log.time, time_format, service_log.warn) if has_time else None
+    seconds = None
+    if has_time:
+        seconds = for_a_board(*for_the_library(*clock.read(log.time, time_format, service_log.warn)))
     values = np.column_stack(readings[:4])
     counts, fits = words.micro(np.nan_to_num(values))
     faults = dict.fromkeys(np.flatnonzero(~fits).tolist(), "a value is too large for the board")
@@ -73,6 +77,21 @@ def samples_of(log: "Log", time_format: str | None) -> tuple[dict[int, list[int]
         times[rows] = (np.floor(seconds[rows]) + 2**31) % 2**32 - 2**31  # a sample's time may wrap
     samples = np.column_stack([np.where(np.isnan(values), UNKNOWN, counts), times, readings.hints])
     return dict(zip(rows.tolist(), samples[rows].tolist(), strict=True)), faults
+
+
+def first_time_s(samples: dict[int, list[int]]) -> float:
+    """NaN if they have no times."""
+    time_s = next(iter(samples.values()))[4]
+    return np.nan if time_s == UNKNOWN else time_s % 2**32
+
+
+def not_yet_fed(device: Device, samples: dict[int, list[int]]) -> dict[int, list[int]]:
+    """Those after the last reading in the board's history. After a power cut, that is the last that it saved."""
+    if any(sample[4] == UNKNOWN for sample in samples.values()):
+        raise PvidError("only a log with times can be resumed")
+    history.require(device)
+    last_s = history.last_reading_s(device)
+    return {row: sample for row, sample in samples.items() if not last_s or sample[4] % 2**32 > last_s}
 
 
 def feed(device: Device, samples: Iterable[list[int]]) -> Iterator[dict[str, Any]]:

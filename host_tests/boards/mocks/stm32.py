@@ -17,8 +17,8 @@ def _finish(machine):
     return machine
 
 
-def _f1(folder, flash_kb, ram_kb, most_mhz, most_adc_mhz):
-    machine = CortexM(folder, "M3", flash_kb, ram_kb, store_kb=8)
+def _f1(folder, flash_kb, ram_kb, store_kb, most_mhz, most_adc_mhz):
+    machine = CortexM(folder, "M3", flash_kb, ram_kb, store_kb)
     rcc = RccF1(machine, 0x40021000, most_mhz)
     GpioF1(machine, "GPIOA", 0x40010800, rcc.gate("APB2ENR", 2))
     GpioF1(machine, "GPIOB", 0x40010C00, rcc.gate("APB2ENR", 3))
@@ -32,7 +32,7 @@ def _f1(folder, flash_kb, ram_kb, most_mhz, most_adc_mhz):
 
 
 def _f4(folder, flash_kb, ram_kb, most_mhz):
-    machine = CortexM(folder, "M4", flash_kb, ram_kb, store_kb=256)
+    machine = CortexM(folder, "M4", flash_kb, ram_kb, store_kb=384)
     rcc = RccF4(machine, 0x40023800, most_mhz)
     Gpio(machine, "GPIOA", 0x40020000, rcc.gate("AHB1ENR", 0)).MODER = 0xA8000000
     Gpio(machine, "GPIOB", 0x40020400, rcc.gate("AHB1ENR", 1)).MODER = 0x00000280
@@ -57,7 +57,7 @@ def _nucleo_f401(folder):
 
 
 def _g0(folder):
-    machine = CortexM(folder, "M0", 128, 32, store_kb=8)
+    machine = CortexM(folder, "M0", 128, 32, store_kb=24)
     rcc = RccG0(machine, 0x40021000, (64, 64, 64))
     Gpio(machine, "GPIOA", 0x50000000, rcc.gate("IOPENR", 0)).MODER = 0xEBFFFFFF
     Gpio(machine, "GPIOB", 0x50000400, rcc.gate("IOPENR", 1)).MODER = 0xFFFFFFFF
@@ -70,8 +70,10 @@ def _g0(folder):
 
 BOARDS = {
     "netduino2plus": _netduino,
-    "disco_f100rb": partial(_f1, flash_kb=128, ram_kb=8, most_mhz=(24, 24, 24), most_adc_mhz=12),
+    "disco_f100rb": partial(_f1, flash_kb=128, ram_kb=8, store_kb=40, most_mhz=(24, 24, 24), most_adc_mhz=12),
     "nucleo_f401re": _nucleo_f401,
-    "bluepill_f103c8": partial(_f1, flash_kb=64, ram_kb=20, most_mhz=(72, 36, 72), most_adc_mhz=14),
+    "bluepill_f103c8": partial(
+        _f1, flash_kb=64, ram_kb=20, store_kb=8, most_mhz=(72, 36, 72), most_adc_mhz=14
+    ),
     "nucleo_g071rb": _g0,
 }

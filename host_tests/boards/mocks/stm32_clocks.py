@@ -16,7 +16,7 @@ def _divider(code):
 class Rcc(Block):
     """Subclasses give the PLL's formula and say where the fields lie."""
 
-    PLL_LOCK_POLLS = 20
+    PLL_LOCK_POLLS, RMVF = 20, 24
     polls_to_lock = math.inf
     on_pll = False
 
@@ -43,6 +43,10 @@ class Rcc(Block):
         self.CR = value & ~(1 << 25)
         self.polls_to_lock = self.PLL_LOCK_POLLS if field(value, 24) else math.inf
 
+    def write_CSR(self, value):
+        """The flags of the resets stay until RMVF removes them."""
+        self.CSR = value & (1 << 25) - 1 | (0 if field(value, self.RMVF) else self.CSR >> 25 << 25)
+
     def write_PLLCFGR(self, value):
         require(not field(self.CR, 24), "the PLL is configured while it runs")
         self.PLLCFGR = value
@@ -60,7 +64,13 @@ class Rcc(Block):
 
 
 class RccF1(Rcc):
-    REGISTERS: ClassVar = {"CR": (0x00, 0x83), "CFGR": (0x04, 0), "APB2ENR": (0x18, 0), "APB1ENR": (0x1C, 0)}
+    REGISTERS: ClassVar = {
+        "CR": (0x00, 0x83),
+        "CFGR": (0x04, 0),
+        "APB2ENR": (0x18, 0),
+        "APB1ENR": (0x1C, 0),
+        "CSR": (0x24, 0x0C000000),
+    }
     HSI_HZ, FLASH_HZ, SWS, HPRE = 8 * MHZ, 24 * MHZ, 2, 4
     PPRE: ClassVar = {1: 8, 2: 11}
 
@@ -77,6 +87,7 @@ class RccF4(Rcc):
         "AHB1ENR": (0x30, 0),
         "APB1ENR": (0x40, 0),
         "APB2ENR": (0x44, 0),
+        "CSR": (0x74, 0x0E000000),
     }
     HSI_HZ, FLASH_HZ, SWS, HPRE = 16 * MHZ, 30 * MHZ, 2, 4
     PPRE: ClassVar = {1: 10, 2: 13}
@@ -98,7 +109,9 @@ class RccG0(Rcc):
         "IOPENR": (0x34, 0),
         "APBENR1": (0x3C, 0),
         "APBENR2": (0x40, 0),
+        "CSR": (0x60, 0x0C000000),
     }
+    RMVF = 23
     HSI_HZ, FLASH_HZ, SWS, HPRE = 16 * MHZ, 24 * MHZ, 3, 8
     PPRE: ClassVar = {1: 12, 2: 12}
 
