@@ -149,7 +149,7 @@ def test_an_unusable_datasheet_never_reaches_the_board(sheet, said):
 
 def test_identify_takes_a_datasheet_or_values_but_no_mixture():
     for arguments, keywords in (([43.5], {}), ([VALUES, 4.75], {}), ([VALUES], {"gamma_pmp": -0.4})):
-        with pytest.raises(TypeError, match="a datasheet alone, or six values"):
+        with pytest.raises(TypeError, match="a datasheet alone, or its values"):
             pvid.identify(*arguments, **keywords)
     assert pvid.identify(**BP_SX150S | {"i_sc": None})["status"] == "refused"
 

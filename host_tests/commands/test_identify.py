@@ -61,7 +61,7 @@ def test_flags_carry_units(alpha, beta):
             [*FLAGS, "--alpha-sc", "1mV/K", "--beta-voc", "-1mV/K"],
             "'mV/K' is not a unit that converts to A/K",
         ),
-        (FLAGS, "--alpha-sc is missing"),
+        (FLAGS[:-2], "--i-mp is missing"),
         (["absent.csv"], "absent.csv: cannot read it"),
         (["Kyocera Solar KD210GX-LQ"], "or 'Kyocera Solar KD210GX-LP'"),
         (["KD210GX-LP", "--engine", "exact", "--no-refine"], "the exact engine uses no networks"),

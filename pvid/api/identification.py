@@ -11,7 +11,7 @@ from pvid.api.hints import Columns, DatasheetLike, EngineName
 from pvid.api.modules import from_values, is_datasheet, resolve
 from pvid.readers.datasheets import Modules
 from pvid_trainer.physics.constants import DEG_DT
-from pvid_trainer.physics.datasheet import REQUIRED, Datasheets
+from pvid_trainer.physics.datasheet import LABEL, REQUIRED, Datasheets
 from pvid_trainer.physics.diode import Diode
 from pvid_trainer.physics.identified import PARAMETERS, Identified
 from pvid_trainer.physics.plausibility import coefficient_warnings
@@ -132,22 +132,22 @@ def identify(
 ) -> "Columns | pd.DataFrame": ...
 @overload
 def identify(
-    v_oc: ArrayLike, i_sc: ArrayLike, v_mp: ArrayLike, i_mp: ArrayLike, alpha_sc: ArrayLike,
-    beta_voc: ArrayLike, gamma_pmp: ArrayLike | None = None,
+    v_oc: ArrayLike, i_sc: ArrayLike, v_mp: ArrayLike, i_mp: ArrayLike, alpha_sc: ArrayLike = ...,
+    beta_voc: ArrayLike = ..., gamma_pmp: ArrayLike | None = None,
     relative_efficiency_200: ArrayLike | None = None, *, engine: EngineName | None = None,
     refine: bool = True, model: ModelSource = None, networks: bool = True, as_frame: Literal[False] = False,
 ) -> Columns: ...
 @overload
 def identify(
-    v_oc: ArrayLike, i_sc: ArrayLike, v_mp: ArrayLike, i_mp: ArrayLike, alpha_sc: ArrayLike,
-    beta_voc: ArrayLike, gamma_pmp: ArrayLike | None = None,
+    v_oc: ArrayLike, i_sc: ArrayLike, v_mp: ArrayLike, i_mp: ArrayLike, alpha_sc: ArrayLike = ...,
+    beta_voc: ArrayLike = ..., gamma_pmp: ArrayLike | None = None,
     relative_efficiency_200: ArrayLike | None = None, *, engine: EngineName | None = None,
     refine: bool = True, model: ModelSource = None, networks: bool = True, as_frame: Literal[True],
 ) -> "pd.DataFrame": ...
 @overload
 def identify(
-    v_oc: ArrayLike, i_sc: ArrayLike, v_mp: ArrayLike, i_mp: ArrayLike, alpha_sc: ArrayLike,
-    beta_voc: ArrayLike, gamma_pmp: ArrayLike | None = None,
+    v_oc: ArrayLike, i_sc: ArrayLike, v_mp: ArrayLike, i_mp: ArrayLike, alpha_sc: ArrayLike = ...,
+    beta_voc: ArrayLike = ..., gamma_pmp: ArrayLike | None = None,
     relative_efficiency_200: ArrayLike | None = None, *, engine: EngineName | None = None,
     refine: bool = True, model: ModelSource = None, networks: bool = True, as_frame: bool,
 ) -> "Columns | pd.DataFrame": ...
@@ -186,10 +186,10 @@ def identify(
         Voltage at maximum power [V].
     i_mp : float or array-like
         Current at maximum power [A].
-    alpha_sc : float or array-like
-        Temperature coefficient of ``i_sc`` [A/K].
-    beta_voc : float or array-like
-        Temperature coefficient of ``v_oc`` [V/K].
+    alpha_sc : float or array-like, optional
+        Temperature coefficient of ``i_sc`` [A/K]. If it is left out, 0.05 %/K is assumed.
+    beta_voc : float or array-like, optional
+        Temperature coefficient of ``v_oc`` [V/K]. If it is left out, -0.30 %/K is assumed.
     gamma_pmp : float or array-like, optional
         Temperature coefficient of the maximum power [%/K]. It is checked here, and :func:`predict` uses it.
     relative_efficiency_200 : float or array-like, optional
@@ -217,7 +217,7 @@ def identify(
     Warns
     -----
     DatasheetWarning
-        If a temperature coefficient looks as if it were given in another unit.
+        If a temperature coefficient is assumed, or looks as if it were given in another unit.
 
     Examples
     --------
@@ -230,12 +230,12 @@ def identify(
     values = dict(zip(REQUIRED, (v_oc, i_sc, v_mp, i_mp, alpha_sc, beta_voc), strict=True))
     omitted = [name for name, value in values.items() if value is _OMITTED]
     optional = {"gamma_pmp": gamma_pmp, "relative_efficiency_200": relative_efficiency_200}
-    if not omitted:
-        given = from_values(values | optional)
+    if not (lacking := [name for name in omitted if name in LABEL]):
+        given = from_values(values | optional, omitted)
     elif len(omitted) == len(values) - 1 and all(x is None for x in optional.values()) and is_datasheet(v_oc):
         given = resolve(v_oc)
     else:
-        raise TypeError(f"identify() takes a datasheet alone, or six values: it lacks {', '.join(omitted)}")
+        raise TypeError(f"identify() takes a datasheet alone, or its values: it lacks {', '.join(lacking)}")
     table = describe(given.sheets, solve(given.sheets, engine, refine, model, networks))
     warn_of_implausible(table)
     return results.shaped(table, given.shape, given.labelled(given.axes), as_frame)

@@ -1,8 +1,9 @@
 """Everything that serves as a datasheet: a mapping, pvlib's module tables, a file, or a CEC name."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
+from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeGuard, overload
 
@@ -11,11 +12,11 @@ import numpy as np
 from pvid.api import engines, results
 from pvid.api.hints import DatasheetLike
 from pvid.readers import datasheets
-from pvid.readers.datasheets import Modules, module_tables
+from pvid.readers.datasheets import Modules, coefficients, module_tables
 from pvid.readers.datasheets.module_tables import EFFICIENCY
 from pvid.readers.text import naming, numbers
 from pvid.readers.text.source import Source
-from pvid_trainer.physics.datasheet import REQUIRED, Datasheets
+from pvid_trainer.physics.datasheet import REQUIRED, TYPICAL_PERCENT, Datasheets
 from pvid_trainer.support import labels
 from pvid_trainer.support.arrays import Table, floats
 from pvid_trainer.support.errors import DatasheetWarning, PvidError, ReadWarning
@@ -79,10 +80,16 @@ def _aligned(values: dict[str, Any]) -> tuple[dict[str, Any], labels.Axes]:
     return ordered | {EFFICIENCY: _efficiency(ordered.get(EFFICIENCY))}, axes
 
 
-def from_values(values: dict[str, Any]) -> Given:
-    """From scalars, arrays or Series in the order of the fields of :class:`Datasheets`."""
-    ordered, axes = _aligned(values)
-    return Given(Datasheets.of(*ordered.values()), engines.common_shape(*ordered.values()), axes)
+def from_values(values: dict[str, Any], omitted: Collection[str] = ()) -> Given:
+    """From scalars, arrays or Series in the order of the fields of :class:`Datasheets`.
+
+    The coefficients named in ``omitted`` take typical values.
+    """
+    ordered, axes = _aligned(values | dict.fromkeys(omitted))
+    sheets = reduce(Datasheets.with_typical, omitted, Datasheets.of(*ordered.values()))
+    if omitted:
+        results.warn(coefficients.assumption(omitted), DatasheetWarning)
+    return Given(sheets, engines.common_shape(*ordered.values()), axes)
 
 
 def _from_sandia(values: dict[str, Any]) -> Given:
@@ -108,15 +115,17 @@ def _from_keyed(table: Any) -> Given:
         turned = _nearest_spelling(table.index)
         if len(turned[1]) < len(missing):
             table, (spelling, missing) = table.T, turned
-    if missing:
-        raise PvidError(f"the datasheet lacks {', '.join(missing)}")
+    suspects = missing and coefficients.suspects(key for key in table.keys() if key not in spelling)  # noqa: SIM118 - a Series
+    may_lack = TYPICAL_PERCENT if spelling is REQUIRED and not suspects else ()
+    if needed := [name for name in missing if name not in may_lack]:
+        raise PvidError(f"the datasheet lacks {', '.join(needed)}")
     if labels.axes_of(table) and (twice := set(table.keys()[table.keys().duplicated()]) & set(spelling)):
         raise PvidError(f"the datasheet has {', '.join(sorted(twice))} twice")
-    values = {name: table[name] for name in spelling}
+    values = {name: None if name in missing else table[name] for name in spelling}
     if spelling is _SANDIA:
         return _from_sandia(values | {name: table.get(name) for name in ("Aimp", "Bvmpo", EFFICIENCY)})
     gamma = "gamma_r" if spelling is _CEC and "gamma_pmp" not in table else "gamma_pmp"
-    given = from_values(values | {name: table.get(name) for name in (gamma, EFFICIENCY)})
+    given = from_values(values | {name: table.get(name) for name in (gamma, EFFICIENCY)}, missing)
     names = table.name if len(labels.axes_of(table)) == 1 and table.name is not None else table.get("name")
     if names is None or given.axes or len(given.shape) > 1:
         return given

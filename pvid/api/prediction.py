@@ -191,7 +191,7 @@ def predict(
     Warns
     -----
     DatasheetWarning
-        If a temperature coefficient looks as if it were given in another unit.
+        If a temperature coefficient is assumed, or looks as if it were given in another unit.
 
     Examples
     --------
@@ -258,7 +258,7 @@ def sense_irradiance(
     Warns
     -----
     DatasheetWarning
-        If a temperature coefficient looks as if it were given in another unit.
+        If a temperature coefficient is assumed, or looks as if it were given in another unit.
 
     Examples
     --------
@@ -321,7 +321,7 @@ def sense_conditions(
     Warns
     -----
     DatasheetWarning
-        If a temperature coefficient looks as if it were given in another unit.
+        If a temperature coefficient is assumed, or looks as if it were given in another unit.
 
     Examples
     --------

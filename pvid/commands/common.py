@@ -1,7 +1,8 @@
 """Options and output that the commands share."""
 
+import shlex
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import wraps
 from inspect import signature
 from pathlib import Path
@@ -151,6 +152,8 @@ class Files:
     library: Path | None = None
     efficiency: str | None = None
     """What was typed after --relative-efficiency-200."""
+    flags: dict[str, str] = field(default_factory=dict)
+    """The datasheet's values that were typed as flags, by name."""
 
     def source(self, path: str | Path) -> Source:
         return Source(Path(path), self.encoding, self.decimal, self.naming)
@@ -162,9 +165,11 @@ class Files:
             self.naming.require_used()
         return read
 
-    def modules(self, argument: str) -> "Modules":
+    def modules(self, argument: str | None) -> "Modules":
         from pvid.readers import datasheets
 
+        if self.flags or argument is None:
+            return datasheets.with_efficiency(datasheets.from_flags("module", self.flags), self.efficiency)
         found = datasheets.from_argument(self.source(argument), argument, self.library)
         return self._counted(_reported(datasheets.with_efficiency(found, self.efficiency)))
 
@@ -196,6 +201,21 @@ def _reported(read: _Read) -> _Read:
     return read
 
 
+_FLAGS = {
+    "v_oc": (["--v-oc", "--voc"], "Open-circuit voltage, V."),
+    "i_sc": (["--i-sc", "--isc"], "Short-circuit current, A."),
+    "v_mp": (["--v-mp", "--vmp"], "Voltage at maximum power, V."),
+    "i_mp": (["--i-mp", "--imp"], "Current at maximum power, A."),
+    "alpha_sc": (
+        ["--alpha-sc", "--alpha"],
+        "Coefficient of Isc, with its unit: 0.05%/K, 5.2mA/K; or else a typical one.",
+    ),
+    "beta_voc": (
+        ["--beta-voc", "--beta"],
+        "Coefficient of Voc, with its unit: -0.28%/K, -139mV/K; or else a typical one.",
+    ),
+    "gamma_pmp": (["--gamma-pmp", "--gamma"], "Coefficient of Pmp, with its unit; optional."),
+}
 _DATASHEET_OPTIONS = {
     "module_library": click.option(
         "--library",
@@ -212,7 +232,10 @@ _DATASHEET_OPTIONS = {
 
 
 def with_files(command: Command) -> Command:
-    """Adds the options for ambiguous files, and for a datasheet if the command takes one; passes ``files``."""
+    """Adds the options for ambiguous files, and for a datasheet if the command takes one; passes ``files``.
+
+    Flags can stand for any datasheet. Its parameter then holds them as they would be typed, for ``Files.modules``.
+    """
 
     @click.option("--encoding", help="The encoding of input files that are not Unicode, such as cp1251.")
     @click.option(
@@ -237,6 +260,12 @@ def with_files(command: Command) -> Command:
             inputs,
             *(options.pop(name, None) for name in _DATASHEET_OPTIONS),
         )
+        files.flags = {name: text for name in _FLAGS if (text := options.pop(name, None)) is not None}
+        if files.flags:
+            key = "datasheet" if "datasheet" in options else "datasheets"
+            if options[key] is not None:
+                raise click.UsageError("give a file or a module's name, or the datasheet's flags, not both")
+            options[key] = shlex.join(f"{_FLAGS[name][0][0]}={text}" for name, text in files.flags.items())
         if not inputs:
             files.naming.require_used()
         return command(*arguments, files=files, **options)
@@ -244,49 +273,26 @@ def with_files(command: Command) -> Command:
     if not {"datasheet", "datasheets", "modules"}.isdisjoint(signature(command).parameters):
         for option in _DATASHEET_OPTIONS.values():
             wrapped = option(wrapped)
+        for name, (spellings, text) in reversed(_FLAGS.items()):
+            wrapped = click.option(*spellings, name, help=text)(wrapped)
     return wrapped
 
 
-_FLAGS = {
-    "v_oc": (["--v-oc", "--voc"], "Open-circuit voltage, V."),
-    "i_sc": (["--i-sc", "--isc"], "Short-circuit current, A."),
-    "v_mp": (["--v-mp", "--vmp"], "Voltage at maximum power, V."),
-    "i_mp": (["--i-mp", "--imp"], "Current at maximum power, A."),
-    "alpha_sc": (["--alpha-sc", "--alpha"], "Coefficient of Isc, with its unit: 0.05%/K, 5.2mA/K."),
-    "beta_voc": (["--beta-voc", "--beta"], "Coefficient of Voc, with its unit: -0.28%/K, -139mV/K."),
-    "gamma_pmp": (["--gamma-pmp", "--gamma"], "Coefficient of Pmp, with its unit; optional."),
-}
-
-
-def _with_modules(command: Command, shown: str) -> Command:
-    """``shown`` is what the user calls the parameter ``datasheets``."""
-
+def _with_modules(command: Command) -> Command:
     @with_files
     @wraps(command)
     def wrapped(*arguments: Any, datasheets: str | None, files: Files, **options: Any) -> Any:
-        from pvid.readers.datasheets import from_flags, with_efficiency
+        return command(*arguments, modules=files.modules(datasheets), files=files, **options)
 
-        flags = {name: options.pop(name) for name in _FLAGS}
-        if datasheets is not None and any(value is not None for value in flags.values()):
-            raise click.UsageError(f"give {shown} or the datasheet's flags, not both")
-        modules = (
-            with_efficiency(from_flags("module", flags), files.efficiency)
-            if datasheets is None
-            else files.modules(datasheets)
-        )
-        return command(*arguments, modules=modules, files=files, **options)
-
-    for name, (spellings, text) in reversed(_FLAGS.items()):
-        wrapped = click.option(*spellings, name, help=text)(wrapped)
     return wrapped
 
 
 def with_datasheets(command: Command) -> Command:
     """Adds DATASHEETS and the flags that can stand for it, and passes ``modules`` and ``files``."""
-    return click.argument("datasheets", required=False)(_with_modules(command, "DATASHEETS"))
+    return click.argument("datasheets", required=False)(_with_modules(command))
 
 
 def with_datasheet_option(command: Command) -> Command:
     """Likewise, for a command whose argument is another file."""
     text = "A file with one module, or the name of a CEC module; or give the flags below."
-    return click.option("--datasheet", "datasheets", help=text)(_with_modules(command, "--datasheet"))
+    return click.option("--datasheet", "datasheets", help=text)(_with_modules(command))

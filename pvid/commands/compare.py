@@ -68,7 +68,7 @@ def compare(
     )
     flags = " --irradiance-from-isc" * irradiance_from_isc
     if irradiance_from_isc and datasheet is not None:
-        flags += f" --datasheet {shlex.quote(datasheet)}"
+        flags += f" {datasheet}" if files.flags else f" --datasheet {shlex.quote(datasheet)}"
     note(
         f"{best['model']} is the closest in fixed point: pvid learn {best['model']} {curves}{flags} -o model.json"
     )

@@ -21,7 +21,9 @@ from pvid_trainer.support.errors import PvidError
 
 @click.command()
 @click.argument("curves", type=PATH)
-@click.option("--datasheet", required=True, help="A file with one module, or the name of a CEC module.")
+@click.option(
+    "--datasheet", help="A file with one module, or the name of a CEC module; or give the flags below."
+)
 @click.option(
     "--engine",
     type=click.Choice(["fixed", "c"]),
@@ -37,7 +39,7 @@ from pvid_trainer.support.errors import PvidError
 def replay(
     plot: Path | None,
     curves: Path,
-    datasheet: str,
+    datasheet: str | None,
     engine: str | None,
     time_format: str | None,
     area: float | None,

@@ -4,6 +4,7 @@ import difflib
 import os
 import re
 import warnings
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cache, lru_cache
 from pathlib import Path
@@ -11,21 +12,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvid.readers.datasheets import layouts, module_tables
+from pvid.readers.datasheets import coefficients, layouts, module_tables
 from pvid.readers.datasheets.module_tables import Listed
 from pvid.readers.text import numbers, units
 from pvid.readers.text.columns import DATASHEET, Heading
 from pvid.readers.text.source import Source
 from pvid.readers.text.table import RawTable
 from pvid_trainer.data import cec
-from pvid_trainer.physics.datasheet import Datasheets
-from pvid_trainer.support.errors import PvidError, ReadWarning
+from pvid_trainer.physics.datasheet import LABEL, Datasheets
+from pvid_trainer.support.errors import DatasheetWarning, PvidError, ReadWarning
 
 LIBRARY_VARIABLE = "PVID_LIBRARY"
 MAX_REMARKS = 20
 
 _FILE_ENDING = re.compile(r"\.(csv|tsv|txt|json|xlsx?|pan)(\.gz)?$", re.IGNORECASE)
 _PVLIB_REPLACES = re.compile(r'[-.()\[\]:+/", ]')
+_FROM_THE_LABEL = "the four values on the module's label, as --voc 24.3 --isc 5.21 --vmp 20.4 --imp 4.9"
 _SHIPPED = f"the CEC list of {cec.YEAR}"
 
 
@@ -40,6 +42,17 @@ def _warn(message: str) -> None:
     warnings.warn(message, ReadWarning, stacklevel=3)
 
 
+def _warn_of_typical(assumed: Collection[tuple[str, ...]], count: int) -> None:
+    if assumed:
+        which = f"for {len(assumed):,} of {count:,} modules, " if count > 1 else ""
+        warnings.warn(which + coefficients.assumption(max(assumed, key=len)), DatasheetWarning, stacklevel=3)
+
+
+def _as_modules(listed: Listed) -> Modules:
+    _warn_of_typical(listed.typical.values(), len(listed.names))
+    return Modules(listed.names, listed.sheets, listed.unreadable)
+
+
 def from_file(source: Source) -> Modules:
     """Every module of a file, or of a folder of PAN files."""
     listed = layouts.read(source)
@@ -48,10 +61,10 @@ def from_file(source: Source) -> Modules:
         _warn(remark)
     if remarks[MAX_REMARKS:]:
         source.warn(f"{len(remarks) - MAX_REMARKS:,} more modules have such a remark")
-    return Modules(listed.names, listed.sheets, listed.unreadable)
+    return _as_modules(listed)
 
 
-def from_flags(name: str, flags: dict[str, str | None]) -> Modules:
+def from_flags(name: str, flags: Mapping[str, str]) -> Modules:
     """``flags`` maps column names to what was typed. A temperature coefficient must carry its unit."""
     table = RawTable(Source(Path("flags")), {}, {"name": [name]}, [1])
     for column in DATASHEET[1:]:
@@ -61,8 +74,8 @@ def from_flags(name: str, flags: dict[str, str | None]) -> Modules:
             str(column.quantity),
         )
         if text is None:
-            if column.required:
-                raise PvidError(f"{flag} is missing: give a file, a CEC module's name, or all six flags")
+            if column.name in LABEL:
+                raise PvidError(f"{flag} is missing: give a file, a CEC module's name, or {_FROM_THE_LABEL}")
             continue
         try:
             value, unit, _ = numbers.parse(text, None if "," in text else ".")
@@ -76,8 +89,7 @@ def from_flags(name: str, flags: dict[str, str | None]) -> Modules:
         if unit and not units.find(unit, quantity):
             raise PvidError(f"{flag}: {unit!r} is not a unit that converts to {quantity}")
         table.headings[column.name], table.cells[column.name] = Heading(column, unit), [repr(value)]
-    listed = module_tables.from_table(table)
-    return Modules(listed.names, listed.sheets, listed.unreadable)
+    return _as_modules(module_tables.with_typical(table, module_tables.from_table(table)))
 
 
 def parse_efficiency(text: str) -> float:
@@ -137,6 +149,7 @@ class _Catalogue:
     def module(self, row: int) -> Modules:
         if row in self.listed.remarks:
             _warn(self.listed.remarks[row])
+        _warn_of_typical([self.listed.typical[row]] if row in self.listed.typical else [], 1)
         unreadable = {0: self.listed.unreadable[row]} if row in self.listed.unreadable else {}
         return Modules([self.names[row]], self.listed.sheets.take([row]), unreadable)
 
@@ -191,7 +204,10 @@ def from_cec(name: str, library: Source | None = None) -> Modules:
     newer = "" if own else f" (--library FILE or {LIBRARY_VARIABLE} names a newer list)"
     near = [candidate for _, catalogue in lists for candidate in catalogue.near(name)]
     places = " or ".join(label for label, _ in lists)
-    raise PvidError(f"{name!r} is not a file, and names no module in {places}{newer}{_suggestion(near)}")
+    raise PvidError(
+        f"{name!r} is not a file, and names no module in {places}{newer}{_suggestion(near) or '.'} "
+        f"In place of a name, give v_oc, i_sc, v_mp and i_mp: {_FROM_THE_LABEL}"
+    )
 
 
 def is_file(argument: str) -> bool:

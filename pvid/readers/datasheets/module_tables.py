@@ -1,15 +1,19 @@
 """Tables of datasheets: the usual one, the CEC's own workbook, and Sandia's module database."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvid.readers.text import grids
+from pvid.readers.datasheets import coefficients
+from pvid.readers.text import grids, headers
 from pvid.readers.text.columns import DATASHEET, Column
 from pvid.readers.text.source import Source
 from pvid.readers.text.table import RawTable, find_table
-from pvid_trainer.physics.datasheet import Datasheets
+from pvid_trainer.physics.datasheet import TYPICAL_PERCENT, Datasheets
 from pvid_trainer.physics.translation import EFFICIENCY_RANGE, LOW_LIGHT_SUNS
 from pvid_trainer.support.arrays import Floats
 from pvid_trainer.support.errors import PvidError
@@ -29,6 +33,7 @@ _USUAL = (
     _extra("i_mp_low", "A", "ipmaxlow"),
     _extra("v_mp_low", "V", "vpmaxlow"),
 )
+_LABEL = tuple(column.optional() if column.name in TYPICAL_PERCENT else column for column in _USUAL)
 # "aIsc" is in 1/K here and in %/K in copies of the CEC's list, so it counts only beside Sandia's "Bvoco".
 _SANDIA_SPELLINGS = {"alpha_sc": {"aisc", "alphaisc"}, "beta_voc": {"bvoco", "betavoco"}}
 _SANDIA = (
@@ -48,6 +53,8 @@ class Listed(NamedTuple):
     unreadable: dict[int, str]
     remarks: dict[int, str]
     """What was assumed of a row, for whoever uses that row."""
+    typical: Mapping[int, tuple[str, ...]] = MappingProxyType({})
+    """The temperature coefficients that a row lacked, and was given typical values of."""
 
     def full_names(self) -> list[str]:
         """With the maker first, as in the CEC list."""
@@ -130,19 +137,40 @@ def from_table(table: RawTable) -> Listed:
     return listed._replace(names=listed.full_names()) if _is_cec(table) else listed
 
 
+def with_typical(table: RawTable, listed: Listed) -> Listed:
+    """With typical coefficients where the table has no such column, and in a row that has neither."""
+    sheets, typical = listed.sheets, dict[int, tuple[str, ...]]()
+    has_neither = np.isnan(sheets.alpha_sc) & np.isnan(sheets.beta_voc)
+    for name in TYPICAL_PERCENT:
+        rows = np.isfinite(sheets.v_oc) & (has_neither | (name not in table.cells))
+        sheets = sheets.with_typical(name, rows)
+        typical |= {row: (*typical.get(row, ()), name) for row in np.flatnonzero(rows).tolist()}
+    return listed._replace(sheets=sheets, typical=typical)
+
+
+def _find(source: Source, content: Any) -> RawTable:
+    """A header with both coefficients comes before one with a label's four values."""
+    for columns in (_USUAL, _SANDIA):
+        with suppress(PvidError):
+            table = find_table(source, columns, content, rules=coefficients.CoefficientRules(source, columns))
+            if columns is _SANDIA:
+                _assume_unit(table, ("alpha_sc", "alpha_mp"), "1/K")
+            return table
+    rules = coefficients.CoefficientRules(source, _LABEL)
+    table = find_table(source, _LABEL, content, rules=rules)
+    lacking = [name for name in TYPICAL_PERCENT if name not in table.cells]
+    if lacking and rules.has_suspects:
+        raise source.error(
+            f"no header row names the columns {', '.join(lacking)}; {headers.advice(source, lacking, table.top)}"
+        )
+    return table
+
+
 def any_table(source: Source) -> Listed:
     """A row for each module, under the usual names or else those of Sandia's database."""
-    content = grids.load_json(source)
-    try:
-        table = find_table(source, _USUAL, content)
-    except PvidError as error:
-        try:
-            table = find_table(source, _SANDIA, content)
-        except PvidError:
-            raise error from None
-        _assume_unit(table, ("alpha_sc", "alpha_mp"), "1/K")
+    table = _find(source, grids.load_json(source))
     if _is_cec(table) and (bare := _assume_unit(table, ("alpha_sc", "beta_voc"), "%/K")):
         source.warn(
             f"it has the CEC's columns but no unit for {' and '.join(bare)}, so the CEC's %/K is taken"
         )
-    return from_table(table)
+    return with_typical(table, from_table(table))

@@ -1,6 +1,6 @@
 """Datasheet values, and the checks that they must pass."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,12 @@ from pvid_trainer.support.status import Status, first_failure
 MAX_COEFFICIENT = 0.02
 """The largest relative temperature coefficient that is accepted, in 1/K."""
 
-REQUIRED = ("v_oc", "i_sc", "v_mp", "i_mp", "alpha_sc", "beta_voc")
+LABEL = ("v_oc", "i_sc", "v_mp", "i_mp")
+"""What is printed on the back of a module."""
+REQUIRED = (*LABEL, "alpha_sc", "beta_voc")
+
+TYPICAL_PERCENT = {"alpha_sc": 0.05, "beta_voc": -0.30}
+"""In %/K, for a module whose own are not known."""
 
 
 class Shape(NamedTuple):
@@ -51,6 +56,12 @@ class Datasheets:
         except (TypeError, ValueError) as error:
             raise PvidError(f"datasheet values must be numbers of matching shapes: {error}") from error
         return cls(*(column.ravel() for column in columns))
+
+    def with_typical(self, name: str, rows: Any = True) -> "Datasheets":
+        """With the typical value of a temperature coefficient, in the rows of a mask."""
+        rating = self.i_sc if name == "alpha_sc" else self.v_oc
+        values = np.where(rows, TYPICAL_PERCENT[name] / 100 * rating, getattr(self, name))
+        return replace(self, **{name: values})
 
     def __len__(self) -> int:
         return len(self.v_oc)

@@ -7,10 +7,10 @@ class PvidError(ValueError):
     Examples
     --------
     >>> try:
-    ...     pvid.predict({"v_oc": 43.5, "i_sc": 4.75, "v_mp": 34.5, "i_mp": 4.35}, 1000, 25)
+    ...     pvid.predict({"v_oc": 43.5, "i_sc": 4.75, "v_mp": 34.5}, 1000, 25)
     ... except pvid.PvidError as error:
     ...     print(error)
-    the datasheet lacks alpha_sc, beta_voc
+    the datasheet lacks i_mp
     """
 
 
@@ -29,7 +29,7 @@ class MissingToolError(PvidError):
 
 
 class DatasheetWarning(UserWarning):
-    """A datasheet value is possible, but more likely given in another unit.
+    """A datasheet value is assumed, or is possible but more likely given in another unit.
 
     Examples
     --------
