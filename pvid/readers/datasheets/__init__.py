@@ -45,7 +45,8 @@ def _warn(message: str) -> None:
 def _warn_of_typical(assumed: Collection[tuple[str, ...]], count: int) -> None:
     if assumed:
         which = f"for {len(assumed):,} of {count:,} modules, " if count > 1 else ""
-        warnings.warn(which + coefficients.assumption(max(assumed, key=len)), DatasheetWarning, stacklevel=3)
+        names = sorted({name for row in assumed for name in row})
+        warnings.warn(which + coefficients.assumption(names), DatasheetWarning, stacklevel=3)
 
 
 def _as_modules(listed: Listed) -> Modules:
