@@ -82,6 +82,19 @@ def test_a_power_cut_at_any_step_of_making_room_loses_no_entry_that_is_to_be_kep
         assert board.fields("get v_oc_uv")["v_oc_uv"] == "21310000"
 
 
+@pytest.mark.parametrize("saves", range(6))
+def test_entries_are_never_set_aside_in_a_page_that_a_record_needs(new_board, saves):
+    board, days = fed(new_board(ONE_PAGE)), [day(k) for k in range(72)]
+    board.load(days[:70])
+    for _ in range(saves):
+        board.fields("save")
+    board.load(days[70:])
+    board.reset()
+    found = board.fields("history")
+    assert (found["page"], found["flash"], found["restoring"]) == ("2", "saved", "1")
+    assert (board.fields("get")["v_oc_uv"], board.ring()[-1]) == ("21310000", days[-1])
+
+
 def test_the_f401_keeps_five_years_of_days_among_any_number_of_episodes(new_board):
     board = fed(new_board(F401))
     entries = [entry for k in range(1900) for entry in [day(k), *[episode(k)] * (k % 3 == 0)]]
@@ -89,6 +102,7 @@ def test_the_f401_keeps_five_years_of_days_among_any_number_of_episodes(new_boar
     board.reset()
     found = board.ring()
     assert int(board.fields("history")["page"]) > 1
+    assert board.fields("history")["restoring"] == "1"
     assert [entry for entry in found if entry.kind == 1][-1827:] == [day(k) for k in range(73, 1900)]
     assert found[-400:] == entries[-400:]
 
@@ -142,10 +156,11 @@ def test_resets_every_day_are_all_counted_and_take_a_sixteenth_of_the_ring(new_b
         point(board, MAY_S + k * DAY_S + 40000)
         if k % 2:
             board.fields("save")  # otherwise the day ends again after the reset
-        board.reset((POWER, WATCHDOG)[k % 2])
+        for _ in range(2):
+            board.reset((POWER, WATCHDOG)[k % 2])
     kinds = [entry.kind for entry in board.ring()]
     assert 3 <= kinds.count(128) <= len(kinds) / 16 + 1
-    assert sum(count for _, count, _ in resets(board)) == 65
+    assert sum(count for _, count, _ in resets(board)) == 129
 
 
 def test_a_day_that_ends_again_after_each_reset_does_not_fill_the_ring(new_board):

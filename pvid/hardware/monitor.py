@@ -219,8 +219,8 @@ class Monitor:
             five at STC as ``pvid.identify`` does. ``power_loss_percent`` is what the standing faults cost, and
             ``mismatch_cause`` is "step", "notch", "low_voltage" or "high_voltage". What is not known is empty or NaN.
             ``health_percent``, ``problem``, ``cannot_judge``, ``nameplate_percent`` and ``shade_hours`` are as in
-            ``pvid.track``, and ``shade_loss_percent`` is the history's. In service the report is on the last point, which ``sweep``
-            counts. It then also has ``v``, ``i`` and the standard errors, as docs/monitor.md lists them.
+            ``pvid.track``, and ``shade_loss_percent`` is the history's. In service the report is on the last point,
+            which ``sweep`` counts. It then also has ``v``, ``i`` and the standard errors, as docs/monitor.md lists.
 
         Examples
         --------
