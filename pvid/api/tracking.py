@@ -12,7 +12,8 @@ from pvid.api.hints import DatasheetLike, EngineName, Keyed
 from pvid.api.modules import named
 from pvid.health import summary, whole_log
 from pvid.health.history import History
-from pvid.health.readings import Wiring, warn
+from pvid.health.readings import warn
+from pvid.health.strings import Counts
 from pvid.readers import logs
 from pvid.readers.logs import Log
 from pvid.readers.text import columns, naming
@@ -94,29 +95,29 @@ def _log_of(points: PointsLike) -> tuple[Log, labels.Axes]:
 # fmt: off
 @overload
 def track(
-    points: PointsLike, datasheet: DatasheetLike, *, series: int = 1, parallel: int = 1,
+    points: PointsLike, datasheet: DatasheetLike | None = None, *, series: Counts = None, parallel: Counts = None,
     neighbours: bool | None = None, within: float | None = None, time_format: str | None = None,
     limits: Mapping[str, int] | None = None, engine: EngineName | None = None, as_frame: Literal[False] = False,
 ) -> Table: ...
 @overload
 def track(
-    points: PointsLike, datasheet: DatasheetLike, *, series: int = 1, parallel: int = 1,
+    points: PointsLike, datasheet: DatasheetLike | None = None, *, series: Counts = None, parallel: Counts = None,
     neighbours: bool | None = None, within: float | None = None, time_format: str | None = None,
     limits: Mapping[str, int] | None = None, engine: EngineName | None = None, as_frame: Literal[True],
 ) -> "pd.DataFrame": ...
 @overload
 def track(
-    points: PointsLike, datasheet: DatasheetLike, *, series: int = 1, parallel: int = 1,
+    points: PointsLike, datasheet: DatasheetLike | None = None, *, series: Counts = None, parallel: Counts = None,
     neighbours: bool | None = None, within: float | None = None, time_format: str | None = None,
     limits: Mapping[str, int] | None = None, engine: EngineName | None = None, as_frame: bool,
 ) -> "Table | pd.DataFrame": ...
 # fmt: on
 def track(
     points: PointsLike,
-    datasheet: DatasheetLike,
+    datasheet: DatasheetLike | None = None,
     *,
-    series: int = 1,
-    parallel: int = 1,
+    series: Counts = None,
+    parallel: Counts = None,
     neighbours: bool | None = None,
     within: float | None = None,
     time_format: str | None = None,
@@ -134,12 +135,14 @@ def track(
         time stamps, text or seconds, for which a DatetimeIndex stands in; ``module``, which tells several like
         modules apart; and ``tracking``, or its opposite ``off_maximum``. A mapping's values broadcast, and its
         Series are paired by label.
-    datasheet : mapping, Series, DataFrame, str or path
-        One module, in any form that :func:`identify` takes.
-    series : int
-        The modules in a string whose voltage ``v`` is.
-    parallel : int
-        The strings whose currents add up to ``i``.
+    datasheet : mapping, Series, DataFrame, str or path, optional
+        One module, in any form that :func:`identify` takes. Without it the array is learned from its first good
+        days, and has no nameplate and no parameters.
+    series : int, list or mapping, optional
+        The modules in a string whose voltage ``v`` is: for all, for each in the log's order, or by name. By default
+        it is found from the log.
+    parallel : int, list or mapping, optional
+        The strings whose currents add up to ``i``, likewise.
     neighbours : bool, optional
         Judge each module against the others, and not by sensors. By default, do so if there is no sensor.
     within : float, optional
@@ -184,17 +187,18 @@ def track(
     ['learning', 'healthy', 'mismatch']
     """
     log, axes = _log_of(points)
-    wiring = Wiring(series, parallel)
-    tracked = whole_log.run(log, named(datasheet), wiring, engine, neighbours, within, time_format, limits)
+    sheet = None if datasheet is None else named(datasheet)
+    options = whole_log.Options(sheet, series, parallel, engine, neighbours, within, time_format, limits)
+    tracked = whole_log.whole([log], options)
     return results.frame(tracked.table(), (len(tracked),), axes) if as_frame else tracked.table()
 
 
 def track_history(
     points: PointsLike,
-    datasheet: DatasheetLike,
+    datasheet: DatasheetLike | None = None,
     *,
-    series: int = 1,
-    parallel: int = 1,
+    series: Counts = None,
+    parallel: Counts = None,
     neighbours: bool | None = None,
     within: float | None = None,
     time_format: str | None = None,
@@ -207,12 +211,13 @@ def track_history(
     ----------
     points : DataFrame, mapping, str or path
         A log, or its file. With no time there are episodes, but no days and no energy.
-    datasheet : mapping, Series, DataFrame, str or path
+    datasheet : mapping, Series, DataFrame, str or path, optional
         One module.
-    series : int
-        The modules in a string whose voltage ``v`` is.
-    parallel : int
-        The strings whose currents add up to ``i``.
+    series : int, list or mapping, optional
+        The modules in a string whose voltage ``v`` is: for all, for each in the log's order, or by name. By default
+        it is found from the log.
+    parallel : int, list or mapping, optional
+        The strings whose currents add up to ``i``, likewise.
     neighbours : bool, optional
         Judge each module against the others. By default, do so if there is no sensor.
     within : float, optional
@@ -241,7 +246,9 @@ def track_history(
     >>> history.episodes()["fault"].tolist(), history.days()["day"].tolist()
     (['mismatch'], ['2024-06-01'])
     """
-    log, wiring = _log_of(points)[0], Wiring(series, parallel)
-    return summary.history(
-        whole_log.run(log, named(datasheet), wiring, engine, neighbours, within, time_format, limits)
+    pieces = (
+        logs.Stream([Source(Path(points))]) if isinstance(points, str | os.PathLike) else [_log_of(points)[0]]
     )
+    sheet = None if datasheet is None else named(datasheet)
+    options = whole_log.Options(sheet, series, parallel, engine, neighbours, within, time_format, limits)
+    return summary.history(whole_log.stream(pieces, options, whole_log.exhaust, is_brief=True)[0])

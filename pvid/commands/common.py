@@ -1,6 +1,7 @@
 """Options and output that the commands share."""
 
 import shlex
+import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import wraps
@@ -100,11 +101,14 @@ class Results(NamedTuple):
         end_if_refused(table, failed)
 
     def write_parts(self, parts: Iterable[Mapping[str, Any]]) -> None:
-        """Write a table that is too long to hold as text."""
+        """Write a table that is too long to hold as text. Nothing is written unless all parts come."""
         texts = output.render_parts(parts, self.style)
         if self.path is None:
-            for text in texts:
-                click.echo(text, nl=False)
+            with tempfile.TemporaryFile("w+", encoding="utf-8", errors="surrogatepass", newline="") as spool:
+                spool.writelines(texts)
+                spool.seek(0)
+                while text := spool.read(2**20):
+                    click.echo(text, nl=False)
         else:
             write_atomically(self.path, (text.encode(errors="replace") for text in texts))
 
@@ -278,21 +282,13 @@ def with_files(command: Command) -> Command:
     return wrapped
 
 
-def _with_modules(command: Command) -> Command:
+def with_datasheets(command: Command) -> Command:
+    """Adds DATASHEETS and the flags that can stand for it, and passes ``modules`` and ``files``."""
+
+    @click.argument("datasheets", required=False)
     @with_files
     @wraps(command)
     def wrapped(*arguments: Any, datasheets: str | None, files: Files, **options: Any) -> Any:
         return command(*arguments, modules=files.modules(datasheets), files=files, **options)
 
     return wrapped
-
-
-def with_datasheets(command: Command) -> Command:
-    """Adds DATASHEETS and the flags that can stand for it, and passes ``modules`` and ``files``."""
-    return click.argument("datasheets", required=False)(_with_modules(command))
-
-
-def with_datasheet_option(command: Command) -> Command:
-    """Likewise, for a command whose argument is another file."""
-    text = "A file with one module, or the name of a CEC module; or give the flags below."
-    return click.option("--datasheet", "datasheets", help=text)(_with_modules(command))

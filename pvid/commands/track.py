@@ -1,5 +1,6 @@
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,15 +12,37 @@ from pvid.commands.common import (
     note,
     plot_option,
     time_format_option,
-    with_datasheet_option,
+    with_files,
     with_results,
 )
 from pvid.commands.history_files import HistoryFiles, with_history_files
+from pvid_trainer.support.progress import progress
 
 if TYPE_CHECKING:
-    from pvid.readers.datasheets import Modules
+    from pvid.health.strings import Counts
+    from pvid.health.whole_log import Tracked
+    from pvid.readers.logs import Stream
 
-_COUNT = click.IntRange(min=1)
+
+def _counts(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> "Counts":
+    try:
+        if given and all("=" in text for text in given):
+            found: Any = {name: int(count) for name, count in (text.rsplit("=", 1) for text in given)}
+        else:
+            found = [int(count) for count in given[-1].split(",")] if given else []
+    except ValueError:
+        found = [0]
+    is_mixed = isinstance(found, list) and any("=" in text for text in given)
+    if is_mixed or min(found.values() if isinstance(found, dict) else found, default=1) < 1:
+        raise click.BadParameter("give a whole number from 1, one for each string as 12,12,10, or NAME=10")
+    return (found[0] if len(found) == 1 and isinstance(found, list) else found) or None
+
+
+def _with_progress(stretches: "Iterator[Tracked]", log: "Stream") -> "Iterator[Tracked]":
+    with progress("Tracking", total=100) as bar:
+        for tracked in stretches:
+            yield tracked
+            bar.update(round(100 * log.share_read) - bar.n)
 
 
 def _limits(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> dict[str, int]:
@@ -30,11 +53,24 @@ def _limits(_context: click.Context, _option: click.Parameter, given: tuple[str,
 
 
 @click.command()
-@click.argument("points", type=PATH)
-@with_datasheet_option
-@click.option("--series", type=_COUNT, default=1, help="The modules in the string whose voltage is logged.")
+@click.argument("points", type=PATH, nargs=-1, required=True)
 @click.option(
-    "--parallel", type=_COUNT, default=1, help="The strings whose currents add up to the logged one."
+    "--datasheet", help="A file with one module, or the name of a CEC module; or give the flags below."
+)
+@with_files
+@click.option(
+    "--series",
+    multiple=True,
+    metavar="N",
+    callback=_counts,
+    help="The modules in a string; or N,N,... for each string; or NAME=N, repeated.  [default: found from the log]",
+)
+@click.option(
+    "--parallel",
+    multiple=True,
+    metavar="N",
+    callback=_counts,
+    help="The strings whose currents add up, likewise.",
 )
 @click.option(
     "--neighbours/--alone",
@@ -63,10 +99,10 @@ def _limits(_context: click.Context, _option: click.Parameter, given: tuple[str,
 @plot_option
 def track(
     plot: Path | None,
-    points: Path,
-    modules: "Modules",
-    series: int,
-    parallel: int,
+    points: tuple[Path, ...],
+    datasheet: str | None,
+    series: "Counts",
+    parallel: "Counts",
     neighbours: bool | None,
     within: float | None,
     time_format: str | None,
@@ -79,32 +115,38 @@ def track(
 ) -> None:
     """Identify and judge working modules from a log of their voltage and current.
 
-    POINTS has the columns v, and i or p. It may have temperature or temp_air, irradiance, time, module and tracking.
-    The engine is the C, or exact where there is no compiler. With --summary, --episodes, --days or --report, a row for
-    each point is written only if -o or --format asks for it.
+    POINTS is a log as it was exported: a file, several, or a folder. It has each string's voltage, and its current or
+    power; a time, a temperature and an irradiance help. With no datasheet, the array is learned from its first good
+    days. The engine is the C, or exact where there is no compiler. With --summary, --episodes, --days or --report, a
+    row for each point is written only if -o or --format asks for it.
     """
     from pvid.health import summary, whole_log
-    from pvid.health.readings import BATCH, Wiring
 
-    log = files.log(points, tracking_when)
-    tracked = whole_log.run(
-        log, modules, Wiring(series, parallel), engine, neighbours, within, time_format, limits
-    )
-    if plot:
-        from pvid.pictures import canvas, service
+    if datasheet is None and (files.efficiency or files.library):
+        raise click.UsageError("--relative-efficiency-200 and --library need a datasheet")
+    modules = None if datasheet is None else files.modules(datasheet)
+    log = files.stream(points, tracking_when)
+    wants_rows = results.are_asked_for or not history_files.are_wanted
 
-        canvas.save(service.history(tracked), plot)
-    history = summary.history(tracked)
+    def take(stretches: "Iterator[Tracked]") -> None:
+        stretches = _with_progress(stretches, log)
+        if plot:
+            from pvid.pictures import canvas, service
+
+            (tracked,) = stretches
+            canvas.save(service.history(tracked), plot)
+            stretches = iter([tracked])
+        if wants_rows:
+            results.write_parts(table for tracked in stretches for table in tracked.tables())
+        whole_log.exhaust(stretches)
+
+    options = whole_log.Options(modules, series, parallel, engine, neighbours, within, time_format, limits)
+    run, _ = whole_log.stream(log, options, take, is_whole=bool(plot), is_brief=not (wants_rows or plot))
+    history, tally = summary.history(run), run.tally
     history_files.write(history)
-    if results.are_asked_for or not history_files.are_wanted:
-        results.write_parts(tracked.table(start, start + BATCH) for start in range(0, len(tracked), BATCH))
-    for line in history.lines():
+    for line in (*log.notes, *history.lines()):
         note(line)
-    if len(refused := tracked.refused()):
-        wrong = [row for row in refused.tolist() if not tracked.is_gap(row)]
-        first = wrong[0] if wrong else int(refused[0])
-        note(
-            f"pvid: {len(refused)} of {len(tracked)} rows refused; {tracked.table(first, first + 1)['reason'][0]}"
-        )
-        if wrong or len(refused) == len(tracked):  # every long log has gaps
+    if tally.refused:
+        note(f"pvid: {tally.refused} of {tally.rows} rows refused; {tally.first_refusal}")
+        if tally.has_wrong_row or tally.refused == tally.rows:  # every long log has gaps
             raise click.exceptions.Exit(1)

@@ -55,6 +55,7 @@ def samples_of(log: "Log", time_format: str | None) -> tuple[dict[int, list[int]
     Such a row has a sample with no voltage or current if it has a time, which then counts as blind.
     """
     from pvid.health import readings as service_log
+    from pvid.health import timeline
     from pvid.health.calendar import for_the_library
     from pvid.readers.logs import clock
 
@@ -73,7 +74,11 @@ def samples_of(log: "Log", time_format: str | None) -> tuple[dict[int, list[int]
     rows = np.arange(len(values)) if seconds is None else np.flatnonzero(np.isfinite(seconds))
     times = np.full(len(values), UNKNOWN)
     if seconds is not None and len(rows):
-        rows = service_log.in_order(rows, seconds, np.zeros(len(values), dtype=np.int64))[0]
+        rows, _, going_back, repeated = timeline.in_order(
+            rows, seconds, np.zeros(len(values), dtype=np.int64)
+        )
+        for message in timeline.disorder(going_back, repeated):
+            service_log.warn(message)
         times[rows] = (np.floor(seconds[rows]) + 2**31) % 2**32 - 2**31  # a sample's time may wrap
     samples = np.column_stack([np.where(np.isnan(values), UNKNOWN, counts), times, readings.hints])
     return dict(zip(rows.tolist(), samples[rows].tolist(), strict=True)), faults

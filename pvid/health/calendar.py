@@ -1,12 +1,15 @@
 """From the times of a log to those of the library, and back to text."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pvid_trainer.health.history.entries import FIRST_DATE_S
 from pvid_trainer.health.words import Mark
 from pvid_trainer.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from pvid.readers.logs.clock import Clock
 
 DAY_S = 86_400
 _YEAR_S = 365 * DAY_S
@@ -21,6 +24,28 @@ class Calendar(NamedTuple):
     """Of the owner's clock from UTC, if that is known."""
     moved_s: int = 0
     """The whole days by which dates were put later, since the library knows none before 2000."""
+    counts_moved_s: int | None = None
+    """If the times are no dates: the whole days by which they were put later, since times with no year are negative."""
+
+    @classmethod
+    def of(cls, seconds: Floats, offset_s: int | None) -> "Calendar":
+        """For a log that starts with these times."""
+        first_date_s = np.min(seconds, where=seconds >= _LEAST_DATE_S, initial=np.inf)
+        last_count_s = np.max(seconds, where=seconds < _LEAST_DATE_S, initial=-np.inf)
+        if np.isfinite(first_date_s) and first_date_s - last_count_s > _YEAR_S:  # or else one count runs on
+            return cls(offset_s, max(int(FIRST_DATE_S - first_date_s // DAY_S * DAY_S), 0))
+        return cls(
+            counts_moved_s=-int(np.min(seconds, where=np.isfinite(seconds), initial=0) // DAY_S) * DAY_S
+        )
+
+    def moved(self, seconds: Floats) -> Floats:
+        """A time that its clock cannot hold becomes NaN, as one that cannot be read."""
+        by_s = (
+            self.moved_s * (seconds >= _LEAST_DATE_S) if self.counts_moved_s is None else self.counts_moved_s
+        )
+        moved: Floats = seconds + by_s
+        moved[(moved < 0) | (moved >= 2**32)] = np.nan
+        return moved
 
     @property
     def zone(self) -> str:
@@ -50,19 +75,7 @@ class Calendar(NamedTuple):
         return "about " * bool(marks & Mark.UNSURE_TIME and time_s >= FIRST_DATE_S) + self.day(time_s) + clock
 
 
-def for_the_library(seconds: Floats, offset_s: int | None) -> tuple[Floats, Calendar]:
-    """Moves by whole days what it would misread: dates before 2000, and times with no year, which are negative.
-
-    A time that its clock still cannot hold becomes NaN, as one that cannot be read.
-    """
-    is_dated = seconds >= _LEAST_DATE_S
-    first_date_s = np.min(seconds, where=is_dated, initial=np.inf)
-    last_count_s = np.max(seconds, where=seconds < _LEAST_DATE_S, initial=-np.inf)
-    if np.isfinite(first_date_s) and first_date_s - last_count_s > _YEAR_S:  # or else one count runs on
-        calendar = Calendar(offset_s, max(int(FIRST_DATE_S - first_date_s // DAY_S * DAY_S), 0))
-        moved = seconds + calendar.moved_s * is_dated
-    else:
-        calendar = Calendar()
-        moved = seconds - np.min(seconds, where=np.isfinite(seconds), initial=0) // DAY_S * DAY_S
-    moved[(moved < 0) | (moved >= 2**32)] = np.nan
-    return moved, calendar
+def for_the_library(seconds: Floats, clock: "Clock") -> tuple[Floats, Calendar]:
+    """From the first times of a log, as ``clock.read`` gives them."""
+    calendar = Calendar.of(seconds, clock.offset_s)
+    return calendar.moved(seconds), calendar

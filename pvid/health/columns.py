@@ -26,11 +26,11 @@ _ALONE = "no neighbour is like it, so series_resistance and low_current cannot b
 _NEEDS = {Verdict.SERIES_RESISTANCE: "temperature", Verdict.LOW_CURRENT: "irradiance"}
 
 
-def unread(count: int) -> Records:
+def unread(count: int, kind: np.dtype[np.void] | None = None) -> Records:
     """The records of rows that were not judged."""
-    records = np.zeros(count, RECORD)
-    for name in RECORD.names or ():
-        if RECORD[name].kind == "f":
+    records = np.zeros(count, kind or RECORD)
+    for name in records.dtype.names or ():
+        if records.dtype[name].kind == "f":
             records[name] = np.nan
     records["outcome"] = Outcome.REFUSED
     return records
@@ -67,7 +67,7 @@ def _spelled(codes: Ints, spell: Callable[[int], Any]) -> np.typing.NDArray[np.o
     return np.array(list(map(spell, distinct.tolist())), dtype=object)[rows]
 
 
-def columns(records: Records, power: Floats, modules_in_row: int | Ints, faults: dict[int, str]) -> Table:
+def columns(records: Records, power: Floats, modules_in_row: float | Floats, faults: dict[int, str]) -> Table:
     """Those that ``replay`` has too come first, and in its order. ``faults`` are by place in ``records``."""
     outcome = records["outcome"]
     reason = np.where(

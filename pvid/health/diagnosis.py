@@ -17,11 +17,21 @@ _MOST_COMPARED = 200
 _VOLTAGE_TOLERANCE = {"measured": 0.06, "modelled": 0.09, "guessed": 0.18}
 """By what is known of the cells' temperature."""
 _LEAST_LENGTH_CHANGE = 0.04
+_USUAL_VOLTAGE = {"measured": (0.985, 0.015), "modelled": (1.0, 0.02), "guessed": (0.975, 0.04)}
+"""A real string's over its modules', and the spread of that. Most roofs are hotter than the guess."""
+_USUAL_HIGH = 0.9
+"""The light that a twentieth of a log's lit rows pass."""
 _OVER_DATASHEET_CURRENT = 1.15
 
 
 def _median(values: Floats) -> float:
     return float(np.median(known)) if len(known := values[np.isfinite(values)]) else np.nan
+
+
+def _known(readings: Readings) -> str:
+    """How the cells' temperature is."""
+    is_modelled = (readings.hints & (Hint.AIR_TEMPERATURE | Hint.MODELLED_TEMPERATURE).value).any()
+    return "guessed" if not readings.has_thermometer else "modelled" if is_modelled else "measured"
 
 
 def _over_model(bright: Readings, module: Module, temperature: Floats) -> Floats:
@@ -57,9 +67,7 @@ def _temperature_unit(bright: Readings, module: Module) -> str | None:
 def _voltage_cause(bright: Readings, module: Module, wiring: Wiring, is_lit: bool) -> str | None:
     # Shade lowers the voltage and a limited load raises it, so most rows must agree.
     low, ratio, high = np.quantile(_over_model(bright, module, bright.temperature), [0.2, 0.5, 0.8])
-    is_modelled = (bright.hints & (Hint.AIR_TEMPERATURE | Hint.MODELLED_TEMPERATURE)).any()
-    known = "guessed" if np.isnan(_median(bright.temperature)) else "modelled" if is_modelled else "measured"
-    tolerance, count = _VOLTAGE_TOLERANCE[known], max(round(wiring.series * ratio), 1)
+    tolerance, count = _VOLTAGE_TOLERANCE[_known(bright)], max(round(wiring.series * ratio), 1)
     volts = _median(bright.v)
     seen = f"the voltage is about {volts:.4g} V a module, and the datasheet gives {volts / ratio:.4g} V"
     if ratio > 200:
@@ -100,17 +108,17 @@ def _current_cause(bright: Readings, module: Module, high: float) -> str | None:
 
 
 @np.errstate(all="ignore")
-def causes(readings: Readings, module: Module, wiring: Wiring) -> Iterator[str]:
-    """Sentences for warnings."""
+def causes(readings: Readings, module: Module | None, wiring: Wiring) -> Iterator[str]:
+    """Sentences for warnings. With no datasheet, only the sign can be checked."""
     known = np.isfinite(readings.v + readings.i) & (readings.hints & Hint.OFF_MAXIMUM == 0)
     if not known.any():
         return
     low, high = np.quantile(readings.i[known], [0.05, 0.95])
-    least = limits.LEAST_CURRENT * float(module.sheets.i_sc[0])
+    least = limits.LEAST_CURRENT * float(module.sheets.i_sc[0]) if module else 0.0
     if -low > max(high, least / 3):
         yield "the current is mostly negative, which counts as none: its sign must be positive when the module delivers"
         return
-    if not (known := known & (readings.i > 0)).any():
+    if module is None or not (known := known & (readings.i > 0)).any():
         return
     high = float(np.quantile(readings.i[known], 0.95))
     rows = np.flatnonzero(known & (readings.i >= high / 2))[:_FIRST_ROWS]
@@ -119,6 +127,57 @@ def causes(readings: Readings, module: Module, wiring: Wiring) -> Iterator[str]:
     is_lit = least <= high <= 1.4 * module.sheets.i_sc[0]
     of_voltage = _temperature_unit(bright, module) or _voltage_cause(bright, module, wiring, is_lit)
     yield from filter(None, (of_voltage, of_current))
+
+
+@np.errstate(all="ignore")
+def measures(
+    readings: Readings, rows_of: dict[int, Ints], module: Module
+) -> dict[int, tuple[float, float, float]]:
+    """For each string that has had good light in its rows: its voltage over one module's, the current that it
+    reaches, and the strings in parallel that this takes."""
+    i_sc, i_mp, bright, highs = float(module.sheets.i_sc[0]), float(module.sheets.i_mp[0]), {}, {}
+    for place, rows in rows_of.items():
+        rows = rows[(readings.v[rows] > 0) & (readings.hints[rows] & Hint.OFF_MAXIMUM.value == 0)]
+        rows = rows[np.isfinite(readings.v[rows] + readings.i[rows])]
+        if len(rows) and (high := float(np.quantile(readings.i[rows], 0.95))) >= i_sc / 10:
+            # The brightest may be clipped, and a modelled temperature is most wrong in them.
+            shares = readings.i[rows] / np.quantile(readings.i[rows[: 2 * _FIRST_ROWS]], 0.95)
+            is_middling = (shares >= 0.4) & (shares <= 0.8)
+            first = rows[is_middling if is_middling.mean() > 0.1 else shares >= 0.4][:_FIRST_ROWS]
+            bright[place], highs[place] = (
+                first[:: len(first) * len(rows_of) // (50 * _MOST_COMPARED) + 1],
+                high,
+            )
+    if not bright:
+        return {}
+    counts = {}
+    for place, rows in bright.items():
+        light = readings.irradiance[rows]
+        suns = highs[place] / i_mp / _USUAL_HIGH
+        share = _median(readings.i[rows] / np.where(light > 200, light, np.nan)) * G_REF / i_mp
+        is_whole = abs(share / max(np.rint(share), 1) - 1) < 0.15
+        is_over = highs[place] > (1.05 if is_whole else 1.3) * i_sc
+        counts[place] = max(np.rint(share if is_whole else suns), 1 + (not is_whole)) if is_over else 1.0
+    sizes = list(map(len, bright.values()))
+    each = Readings._make(column[np.concatenate(list(bright.values()))] for column in readings)
+    each = each._replace(i=each.i / np.repeat(list(counts.values()), sizes))
+    ratios = np.split(_over_model(each, module, each.temperature), np.cumsum(sizes)[:-1])
+    found = zip(bright, map(_median, ratios), strict=True)
+    return {place: (ratio, highs[place], counts[place]) for place, ratio in found if ratio > 0}
+
+
+def usual_length(usual: float, voltages: Floats, readings: Readings) -> int:
+    """Of a string with the ``usual`` of these voltages over one module's. The others must be whole lengths too."""
+    lengths = np.maximum(round(usual) + np.arange(-1, 2), 1)
+    others = voltages[np.abs(voltages / usual - 1) > _LEAST_LENGTH_CHANGE] / usual
+    implied = np.outer(lengths, others)
+    misfit = (
+        np.minimum(((implied - np.rint(implied)) / (0.01 * implied)) ** 2, 4).mean(axis=1)
+        if len(others)
+        else 0
+    )
+    share, spread = _USUAL_VOLTAGE[_known(readings)]
+    return int(lengths[np.argmin((np.log(lengths * share / usual) / spread) ** 2 + misfit)])
 
 
 def string_lengths(readings: Readings, rows_of: list[Ints], module: Module, series: int) -> list[int]:

@@ -23,7 +23,7 @@ class Named(NamedTuple):
     name: Hashable
     """None for the only module, if it has no name."""
     recorded: Recorded
-    modules: int = 1
+    modules: float = 1
     """That its readings stand for: series times parallel."""
     remarks: Sequence[str] = ()
     """Sentences on what could not be judged of it."""

@@ -38,7 +38,7 @@ def is_open(entry: Entry) -> bool:
 
 
 class ModuleHistory:
-    def __init__(self, name: Hashable, recorded: Recorded, count: int, calendar: Calendar, latest_s: int):
+    def __init__(self, name: Hashable, recorded: Recorded, count: float, calendar: Calendar, latest_s: int):
         """``latest_s`` is the last reading of any module."""
         self.name = UNNAMED if name is None else name
         self.is_named = name is not None

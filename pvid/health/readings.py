@@ -1,4 +1,4 @@
-"""A log made ready to be judged: one module's readings with their hints, in the order of time, by moment."""
+"""A log made ready to be judged: one module's readings, with their hints."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -13,7 +13,6 @@ from pvid_trainer.physics import thermal
 from pvid_trainer.support.arrays import Floats, Ints, Mask
 from pvid_trainer.support.errors import PvidError, ReadWarning
 
-SAME_MOMENT_S = 60.0
 BATCH = 2**16
 """The points, or moments, that are worked on at once."""
 _LIMIT_RANGES = {
@@ -86,6 +85,10 @@ class Readings(NamedTuple):
     def has_sensor(self) -> bool:
         return bool(np.isfinite(self.irradiance).any() or np.isfinite(self.temperature).any())
 
+    @property
+    def has_thermometer(self) -> bool:
+        return bool(np.isfinite(self.temperature).any())
+
     def moments(self, rows: Ints, seconds: Floats, modules: Ints, is_last: Mask, bounds: Ints) -> Moments:
         """Of some rows. The other arguments are of those rows alone."""
         columns = [column[rows] for column in self[:4]]
@@ -94,66 +97,15 @@ class Readings(NamedTuple):
         )
 
 
-def in_order(rows: Ints, seconds: Floats, modules: Ints) -> tuple[Ints, float]:
-    """The rows by time, and the usual step between two of one module. Says where the log is out of order."""
-    by_module = rows[np.argsort(modules[rows], kind="stable")]
-    is_same = np.diff(modules[by_module]) == 0
-    if back := int((np.diff(seconds[by_module])[is_same] < 0).sum()):
-        warn(
-            f"the time goes back at {back:,} rows: they are judged in the order of time, and given in their own"
-        )
-        by_module = rows[np.lexsort((seconds[rows], modules[rows]))]
-    steps = np.diff(seconds[by_module])[is_same]
-    if twice := int((steps == 0).sum()):
-        warn(
-            f"{twice:,} rows repeat the time of another, and are skipped. If they are of several modules, "
-            "give --column module=HEADER; to take the rows in their order, give --time-format none"
-        )
-    usual = float(np.median(steps[steps > 0])) if twice < len(steps) else np.inf
-    return rows[np.argsort(seconds[rows], kind="stable")], usual
-
-
-def by_turn(modules: Ints) -> Ints:
-    """For each row of a log with no time, a number that the rows of one moment share.
-
-    If the modules take turns, a moment ends when one comes again. If each has one block of rows, their n-th rows pair.
-    """
-    starts = np.flatnonzero(np.diff(modules, prepend=-1))
-    lengths = np.diff(starts, append=len(modules))
-    if len(starts) > len(np.unique(modules[starts])):
-        bounds = moment_bounds(np.zeros(len(modules)), modules, 0.0)
-        return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
-    if len(set(lengths.tolist())) > 1:
-        raise PvidError(
-            "the modules have different numbers of rows and no time, so their rows cannot be paired"
-        )
-    return np.arange(len(modules)) - np.repeat(starts, lengths)
-
-
-def moment_bounds(seconds: Floats, modules: Ints, within_s: float) -> Ints:
-    """Of rows in the order of time. A moment ends when a module comes again, or ``within_s`` after its first row."""
-    is_first, seen, end = np.zeros(len(modules) + 1, dtype=bool), set[int](), -np.inf
-    for start in range(0, len(modules), BATCH):
-        part = slice(start, start + BATCH)
-        for row, (time, module) in enumerate(
-            zip(seconds[part].tolist(), modules[part].tolist(), strict=True), start
-        ):
-            if time > end or module in seen:
-                is_first[row], seen, end = True, set(), time + within_s
-            seen.add(module)
-    is_first[-1] = True
-    return np.flatnonzero(is_first)
-
-
-def faults_of(log: Log, readings: Readings, seconds: Floats | None) -> dict[int, str]:
-    """Why a row cannot be judged, by row."""
+def faults_of(log: Log, readings: Readings, seconds: Floats | None, rows_before: int = 0) -> dict[int, str]:
+    """Why a row cannot be judged, by its place in this stretch of a log."""
     checks = [(~np.isfinite(readings.v + readings.i), "the voltage or the current is not a finite number")]
     if seconds is not None:
         checks.append((~np.isfinite(seconds), "the time cannot be read"))
     if log.modules is not None and "" in log.names and len(log.names) > 1:
         checks.append((log.modules == log.names.index(""), "it names no module"))
     faults = {
-        row: f"row {row + 1}: {cause}"
+        row: f"row {rows_before + row + 1}: {cause}"
         for failed, cause in reversed(checks)
         for row in np.flatnonzero(failed).tolist()
     }

@@ -24,8 +24,10 @@ def _abscissa(tracked: Tracked) -> tuple[Any, str]:
         return np.arange(1, len(tracked) + 1), "Row"
     first, last = tracked.seconds[tracked.order[[0, -1]]]
     if _YEARS_1973_TO_2286_S[0] < first <= last < _YEARS_1973_TO_2286_S[1]:
-        zone = tracked.calendar.zone
-        return (tracked.seconds - tracked.calendar.moved_s) / 86400, "Time" + f" (UTC{zone})" * bool(zone)
+        zone = tracked.run.timeline.calendar.zone
+        return (
+            tracked.seconds - tracked.run.timeline.calendar.moved_s
+        ) / 86400, "Time" + f" (UTC{zone})" * bool(zone)
     return (tracked.seconds - first) / 3600, "Hours"
 
 

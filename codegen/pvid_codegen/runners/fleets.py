@@ -34,7 +34,7 @@ def _model(module: Module) -> Ints:
     return model
 
 
-def _samples(moments: Moments) -> NDArray[np.int32]:
+def samples_of(moments: Moments) -> NDArray[np.int32]:
     """Rows of ``pvid_sample``. A reading beyond 32 bits is held at the end, where it is not believed."""
     scaled = np.rint(moments.readings * [1e6, 1e6, 1e6, 1e6, 1])
     time = scaled[:, 4]
@@ -78,7 +78,7 @@ class ReferenceFleet(Monitors):
         )
 
     def track(self, moments: Moments) -> Records:
-        samples = list(map(self.service.sample, _samples(moments).tolist()))
+        samples = list(map(self.service.sample, samples_of(moments).tolist()))
         return self.records_of(self.reports_on(samples, moments), len(samples))
 
     def records_of(self, found: Iterable[tuple[ServiceMonitor, Report, bool]], count: int) -> Records:
@@ -163,7 +163,7 @@ class CompiledFleet:
         self._ended += (bytearray() for _ in range(len(self._ended), count))
 
     def track(self, moments: Moments) -> Records:
-        rows = np.column_stack([_samples(moments), moments.modules.astype(np.int32), moments.is_last])
+        rows = np.column_stack([samples_of(moments), moments.modules.astype(np.int32), moments.is_last])
         self._last = run(self._program, self._head(len(self._ended)), self._last.states, rows, moments.bounds)
         for ended, account in zip(self._ended, self._last.accounts, strict=True):
             ended += account.ended

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pvid.api.modules import named
-from pvid.health.readings import SAME_MOMENT_S, Wiring
+from pvid.health.readings import Wiring
+from pvid.health.timeline import SAME_MOMENT_S
 from pvid.integrations.mqtt import inverters, payloads
 from pvid.integrations.mqtt.sources import (
     SENSORS,

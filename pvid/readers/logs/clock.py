@@ -1,9 +1,12 @@
 """The times of a log as seconds. An order of day and month is taken only where the times themselves settle it."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +16,9 @@ from pvid_trainer.support.arrays import Floats
 from pvid_trainer.support.errors import PvidError
 
 Warn = Callable[[str], None]
+_Reader = Callable[[Any], Floats]
+_Read = tuple[Floats, _Reader | None]
+"""The seconds, and what reads later times of the same log, if these are enough to tell."""
 
 NO_TIME = "none"
 UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
@@ -21,6 +27,7 @@ _UNIX_FROM = {"ns": 1e17, "us": 1e14, "ms": 1e11, "s": 1e8}
 _SERIAL_DAYS, _SERIAL_1970 = (30_000, 60_000), 25_569
 """How a spreadsheet counts the days from 1982 to 2064. As seconds, an hour's step would be 24 points a second."""
 _ISO = "ISO8601"
+_PLAIN_ISO = re.compile(rb"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?Z?")
 _ZONE = re.compile(r":\d\d(\.\d*)? ?(?:Z|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)$")
 _CLOCKS = ("%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%I:%M:%S %p", "%I:%M %p")
 _DATES = (
@@ -33,7 +40,13 @@ _DATES = (
     *("%d.%m.%Y", "%d.%m.%y", "%d-%b-%Y", "%d %b %Y", "%m-%d"),
 )
 _ADVICE = f"give --time-format, such as '%d/%m/%Y %H:%M', or {NO_TIME} to take the rows in their order"
+_RUN_TOGETHER = {12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+"""By their digits. Milliseconds since 1970 have had 13 since 2001."""
 _PIECE, _TRIED, _TRIED_FOR_A_ZONE = 2**18, 32, 2000
+
+
+class AmbiguousTimesError(PvidError):
+    """More of them may settle it."""
 
 
 def _pieces(cells: NDArray[Any]) -> Iterator[list[str]]:
@@ -46,8 +59,29 @@ def _since_1970(stamps: Any) -> Floats:
     return np.asarray((stamps - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1), dtype=float)
 
 
+def _at_once(cells: NDArray[Any], form: str) -> Floats:
+    """Numbers, and ISO 8601 of one length that has no zone or is in UTC. Raises ValueError for anything else."""
+    if form in UNITS:
+        return cells.astype(float)
+    width = len(first := bytes(cells[0]))
+    letters = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1)
+    is_alike = not letters[:, width:].any() and (letters[:, width - 1] > 0).all()
+    if form != _ISO or not _PLAIN_ISO.fullmatch(first) or not is_alike:
+        raise ValueError(form)
+    if first.endswith(b"Z") and (letters[:, width - 1] == ord("Z")).all():
+        cells = cells.astype(f"S{width - 1}")
+    with warnings.catch_warnings(action="error"):
+        return np.asarray(cells.astype("datetime64[us]").astype(np.int64) / 1e6)
+
+
 def _parsed(cells: NDArray[Any], form: str) -> Floats:
     """``form`` is a unit, whose numbers are given as they are, or a format of dates."""
+    if cells.dtype.kind == "S" and len(cells):
+        is_new = np.append(True, cells[1:] != cells[:-1])
+        if 2 * is_new.sum() <= len(cells):  # as for strings side by side
+            return _parsed(cells[is_new], form)[np.cumsum(is_new) - 1]
+        with suppress(ValueError, Warning):
+            return _at_once(cells, form)
     if form in UNITS:
         return np.concatenate(
             [pd.to_numeric(piece, errors="coerce") for piece in _pieces(cells)], dtype=float
@@ -63,39 +97,53 @@ def _parsed(cells: NDArray[Any], form: str) -> Floats:
         raise PvidError(f"{form!r} is not a time format: {error}") from error
 
 
-def _from_numbers(numbers: Floats, warn: Warn) -> Floats:
+def _in_form(form: str, times: Any) -> Floats:
+    return _parsed(np.asarray(times), form) * UNITS.get(form, 1.0)
+
+
+def _from_serial_days(times: Any) -> Floats:
+    return np.rint((_parsed(np.asarray(times), "s") - _SERIAL_1970) * UNITS["d"])
+
+
+def _from_numbers(cells: NDArray[Any], warn: Warn) -> _Read:
+    numbers = _parsed(cells, "s")
     middle = np.nanmedian(numbers) if np.isfinite(numbers).any() else _UNIX_FROM["s"]
     unit = next((unit for unit, least in _UNIX_FROM.items() if middle >= least), None)
-    steps = np.diff(np.unique(numbers[np.isfinite(numbers)]))
-    if _SERIAL_DAYS[0] < middle < _SERIAL_DAYS[1] and len(steps) and np.median(steps) < 1 / 20:
+    is_like_days = _SERIAL_DAYS[0] < middle < _SERIAL_DAYS[1]
+    steps = np.diff(np.unique(numbers[np.isfinite(numbers)])) if is_like_days else ()
+    if len(steps) and np.median(steps) < 1 / 20:
         warn("the times are read as a spreadsheet's dates, in days; --time-format gives another unit")
-        return np.rint((numbers - _SERIAL_1970) * UNITS["d"])
+        return _from_serial_days(cells), _from_serial_days
     if unit != "s":
         taken = f"{unit} since 1970" if unit else "seconds"
         warn(
             f"the times are numbers, and are read as {taken}; --time-format takes {', '.join(UNITS)} or {NO_TIME}"
         )
-    return numbers * UNITS[unit or "s"]
+    return numbers * UNITS[unit or "s"], partial(_in_form, unit or "s")
 
 
-def _require_one_kind(cells: NDArray[Any], seconds: Floats) -> None:
+def _from_iso(kinds: dict[bool, str], times: Any) -> Floats:
+    """``kinds`` has an earlier time with a zone or one without, and gains those of these."""
+    seconds = _parsed(cells := np.asarray(times), _ISO)
     read = cells[np.isfinite(seconds)]
     lengths = (
         np.char.str_len(read) if read.dtype.kind in "SU" else np.array([len(str(cell)) for cell in read])
     )
-    examples = [text for piece in _pieces(read[np.unique(lengths, return_index=True)[1]]) for text in piece]
-    kinds = {bool(_ZONE.search(text)): text for text in examples}
+    firsts = [np.argmax(lengths == length) for length in np.flatnonzero(np.bincount(lengths.astype(int)))]
+    examples = [text for piece in _pieces(read[firsts]) for text in piece]
+    kinds |= {bool(_ZONE.search(text)): text for text in examples}
     if len(kinds) > 1:
         raise PvidError(
             f"the time {kinds[True]!r} has a zone and {kinds[False]!r} has none: give a zone for all times or for none"
         )
+    return seconds
 
 
 def _steps_back(seconds: Floats) -> int:
     return int((np.diff(seconds[np.isfinite(seconds)]) < 0).sum())
 
 
-def _from_dates(cells: NDArray[Any], tried: NDArray[Any], warn: Warn) -> Floats:
+def _from_dates(cells: NDArray[Any], tried: NDArray[Any], warn: Warn) -> _Read:
     forms = [f"{date} {clock}" for date, clock in product(_DATES, _CLOCKS)] + list(_CLOCKS)
     counts = {form: np.isfinite(_parsed(tried, form)).sum() for form in forms}
     best = max(counts.values())
@@ -107,40 +155,47 @@ def _from_dates(cells: NDArray[Any], tried: NDArray[Any], warn: Warn) -> Floats:
     seconds = readings[form]
     for other in others:
         if np.nanmax(readings[other] - seconds) != np.nanmin(readings[other] - seconds):
-            raise PvidError(f"the times may be {form!r} or {other!r}: give one as --time-format")
+            raise AmbiguousTimesError(f"the times may be {form!r} or {other!r}: give one as --time-format")
     if len(others) + 1 < len(readings):
         warn(f"the times are read as {form!r}, which fits them best; --time-format gives another")
     if form in _CLOCKS and _steps_back(seconds):
         warn("the times have no date, so a step back of over an hour is taken as the next day")
         known = np.flatnonzero(np.isfinite(seconds))
         seconds[known[1:]] += UNITS["d"] * np.cumsum(np.diff(seconds[known]) < -UNITS["h"])
-    return seconds
+    return seconds, None if others or form in _CLOCKS else partial(_in_form, form)
 
 
-def _from_text(cells: NDArray[Any], warn: Warn) -> Floats:
+def _from_digits(form: str, times: Any) -> Floats:
+    return _parsed(np.nan_to_num(_parsed(np.asarray(times), "s")).astype(np.int64).astype("S"), form)
+
+
+def _from_text(cells: NDArray[Any], warn: Warn) -> _Read:
     filled = np.flatnonzero(cells != (b"" if cells.dtype.kind == "S" else ""))
     if not len(filled):
         raise PvidError(f"the column of times is empty: give --time-format {NO_TIME}")
     tried = cells[filled[:: max(len(filled) // _TRIED, 1)]]
     if np.isfinite(_parsed(tried, "s")).mean() >= 0.5:
-        return _from_numbers(_parsed(cells, "s"), warn)
+        text = next(_pieces(tried))[len(tried) // 2].removesuffix(".0")
+        form = _RUN_TOGETHER.get(len(text)) if text.startswith(("19", "20")) else None
+        if form and np.isfinite(_from_digits(form, tried)).mean() > 0.9:
+            return _from_digits(form, cells), partial(_from_digits, form)
+        return _from_numbers(cells, warn)
     if np.isfinite(_parsed(tried, _ISO)).mean() < 0.5:
         return _from_dates(cells, tried, warn)
-    seconds = _parsed(cells, _ISO)
-    _require_one_kind(cells, seconds)
-    return seconds
+    reader = partial(_from_iso, {})
+    return reader(cells), reader
 
 
-def _as_given(times: Any, form: str | None, warn: Warn) -> Floats:
+def _as_given(times: Any, form: str | None, warn: Warn) -> _Read:
     if pd.api.types.is_datetime64_any_dtype(times):
-        return _since_1970(pd.to_datetime(times, utc=True))
+        return _since_1970(pd.to_datetime(times, utc=True)), None
     cells = np.asarray(times)
     if cells.dtype.kind == "m":
-        return np.asarray(cells / np.timedelta64(1, "s"), dtype=float)
+        return np.asarray(cells / np.timedelta64(1, "s"), dtype=float), None
     if form is not None:
-        return _parsed(cells, form) * UNITS.get(form, 1.0)
+        return _in_form(form, cells), partial(_in_form, form)
     return (
-        cells.astype(float)
+        (cells.astype(float), None)
         if cells.dtype.kind in "iuf" and np.nanmax(cells) < _UNIX_FROM["ms"]
         else _from_text(cells, warn)
     )
@@ -164,15 +219,24 @@ def _standard_offset_s(times: Any, seconds: Floats, form: str | None) -> int | N
     return min((offset for offset in offsets if offset is not None), default=0 if is_in_utc else None)
 
 
-def read(times: Any, form: str | None, warn: Warn) -> tuple[Floats, int | None]:
-    """From text, numbers or time stamps: seconds on the owner's clock, and that clock's offset from UTC.
+class Clock(NamedTuple):
+    """What a log's first times say of all its times."""
+
+    offset_s: int | None
+    """Of the owner's clock from UTC, if the times have a zone."""
+    reader: _Reader | None
+    """None if later times cannot be read without these."""
+
+    def read(self, times: Any) -> Floats:
+        assert self.reader
+        return self.reader(times) + (self.offset_s or 0)
+
+
+def read(times: Any, form: str | None, warn: Warn) -> tuple[Floats, Clock]:
+    """From text, numbers or time stamps: seconds on the owner's clock, and that clock.
 
     What cannot be read is NaN. Times with no zone are taken as written, and the others at their standard offset.
     """
-    seconds = _as_given(times, form, warn)
+    seconds, reader = _as_given(times, form, warn)
     offset_s = _standard_offset_s(times, seconds, form)
-    return seconds + offset_s if offset_s else seconds, offset_s
-
-
-def to_seconds(times: Any, form: str | None, warn: Warn) -> Floats:
-    return read(times, form, warn)[0]
+    return seconds + offset_s if offset_s else seconds, Clock(offset_s, reader)
