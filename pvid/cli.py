@@ -61,6 +61,9 @@ def _refuse_to_overwrite_inputs() -> None:
         ):
             is_output = not _OUTPUTS.isdisjoint(parameter.opts)
             (outputs if is_output else others).append(value)
+        elif isinstance(value, tuple):  # the files and folders of one log
+            paths = [each for each in value if isinstance(each, Path)]
+            others += (file for path in paths for file in (path.iterdir() if path.is_dir() else [path]))
     for written, read in product(outputs, others):
         if os.path.isfile(written) and os.path.isfile(read) and Path(written).samefile(read):  # noqa: PTH113 - never raises
             raise PvidError(f"{written} is also an input, and would be lost: name another file")

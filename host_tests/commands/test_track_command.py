@@ -105,8 +105,8 @@ def test_long_tables_are_written_as_short_ones():
     [
         ("i", 1000, 0, "i=HEADER:mA", ["--column", "i=i:mA"]),
         ("v", 1000, 0, "v=HEADER:mV", ["--column", "v=v:mV"]),
-        ("v", 10, 0, "as --series", ["--series", 10]),
-        ("i", 2, 0, "as --parallel", ["--parallel", 2]),
+        ("v", 10, 0, "shows 10 modules in series", ["--series", 10]),
+        ("i", 2, 0, "shows 2 strings in parallel", ["--parallel", 2]),
         ("temperature", 1, 273.15, "temperature=HEADER:K", ["--column", "temperature=temperature:K"]),
         ("temperature", 1.8, 32, "temperature=HEADER:F", ["--column", "temperature=temperature:F"]),
     ],

@@ -31,8 +31,19 @@ PROBES = {
 }
 
 
+WIDENED = {
+    # Without these a string's voltage was refused, or judged as one module's. A single module is still found to be one.
+    **dict.fromkeys(("track(series) default", "track(parallel) default"), "None"),
+    **dict.fromkeys(("pvid track --series default", "pvid track --parallel default"), "None"),
+    "pvid track #0 values": -1,  # several files of one log
+}
+"""Facts that changed so that more works, with what they now are."""
+
+
 def _holds(name, recorded, found):
     """An argument that was needed may become optional."""
+    if name in WIDENED:
+        return found in (recorded, WIDENED[name])
     return Counter(found) <= Counter(recorded) if name.endswith(" needs") else found == recorded
 
 

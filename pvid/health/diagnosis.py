@@ -13,6 +13,8 @@ from pvid_trainer.support.arrays import Floats, Ints
 
 _FIRST_ROWS = 2000
 """Of bright rows. What goes wrong later is a fault, and no mistake in the set-up."""
+_FIRST_S, _LEAST_FIRST_ROWS = 3 * 86400, 100
+"""Of a string's output, to find its length."""
 _MOST_COMPARED = 200
 _VOLTAGE_TOLERANCE = {"measured": 0.06, "modelled": 0.09, "guessed": 0.18}
 """By what is known of the cells' temperature."""
@@ -131,23 +133,24 @@ def causes(readings: Readings, module: Module | None, wiring: Wiring) -> Iterato
 
 @np.errstate(all="ignore")
 def measures(
-    readings: Readings, rows_of: dict[int, Ints], module: Module
+    readings: Readings, seconds: Floats, rows_of: dict[int, Ints], module: Module
 ) -> dict[int, tuple[float, float, float]]:
-    """For each string that has had good light in its rows: its voltage over one module's, the current that it
-    reaches, and the strings in parallel that this takes."""
+    """For each string that has had good light in its rows: its voltage over one module's in its first good days, the
+    current that it reaches, and the strings in parallel that this takes."""
     i_sc, i_mp, bright, highs = float(module.sheets.i_sc[0]), float(module.sheets.i_mp[0]), {}, {}
     for place, rows in rows_of.items():
         rows = rows[(readings.v[rows] > 0) & (readings.hints[rows] & Hint.OFF_MAXIMUM.value == 0)]
-        rows = rows[np.isfinite(readings.v[rows] + readings.i[rows])]
-        if len(rows) and (high := float(np.quantile(readings.i[rows], 0.95))) >= i_sc / 10:
-            # The brightest may be clipped, and a modelled temperature is most wrong in them.
-            shares = readings.i[rows] / np.quantile(readings.i[rows[: 2 * _FIRST_ROWS]], 0.95)
-            is_middling = (shares >= 0.4) & (shares <= 0.8)
-            first = rows[is_middling if is_middling.mean() > 0.1 else shares >= 0.4][:_FIRST_ROWS]
-            bright[place], highs[place] = (
-                first[:: len(first) * len(rows_of) // (50 * _MOST_COMPARED) + 1],
-                high,
-            )
+        rows = rows[np.isfinite(readings.v[rows] + readings.i[rows]) & (readings.i[rows] >= i_sc / 10)]
+        if not len(rows):
+            continue
+        is_first = seconds[rows] - seconds[rows[0]] < _FIRST_S
+        first = rows[: max(int(is_first.sum()), _LEAST_FIRST_ROWS)]
+        # The brightest may be clipped, and a modelled temperature is most wrong in them.
+        shares = readings.i[first] / np.quantile(readings.i[first], 0.95)
+        is_middling = (shares >= 0.4) & (shares <= 0.8)
+        first = first[is_middling if is_middling.mean() > 0.1 else shares >= 0.4]
+        bright[place] = first[:: len(first) * max(len(rows_of), 50) // (50 * _MOST_COMPARED) + 1]
+        highs[place] = float(np.quantile(readings.i[rows], 0.95))
     if not bright:
         return {}
     counts = {}

@@ -113,9 +113,9 @@ class Strings:
                 )
 
     def _by_datasheet(
-        self, readings: Readings, rows_of: dict[int, Ints], are_neighbours: bool
+        self, readings: Readings, seconds: Floats, rows_of: dict[int, Ints], are_neighbours: bool
     ) -> dict[int, Floats]:
-        measures = diagnosis.measures(readings, rows_of, self.module)
+        measures = diagnosis.measures(readings, seconds, rows_of, self.module)
         if not measures:
             return {}
         voltages, currents, counts = np.transpose(list(measures.values()))
@@ -189,8 +189,8 @@ class Strings:
             else " With no thermometer, a length may be off by one."
         )
         self._warn(
-            f"the log shows {said}.{doubt} A module that was dead from the start is not counted; --series and "
-            "--parallel give the true numbers"
+            f"the log shows {said}.{doubt} What was dead from the start is not counted: --series and --parallel set "
+            "the numbers"
         )
 
     def _keep_given(self, places: Sequence[int], names: Sequence[Hashable]) -> None:
@@ -241,10 +241,8 @@ class Strings:
         rows_of = {
             int(modules[own[0]]): own for own in each if len(own) >= (1 if is_first else _LEAST_LATER_ROWS)
         }
-        if self.has_datasheet:
-            found = self._by_datasheet(readings, rows_of, are_neighbours)
-        else:
-            found = self._by_survey(readings, seconds, rows_of, are_neighbours)
+        find = self._by_datasheet if self.has_datasheet else self._by_survey
+        found = find(readings, seconds, rows_of, are_neighbours)
         if self._usual:
             self.series[known:], self.parallel[known:] = self._usual[2:]
         for place, wiring in found.items():
