@@ -263,6 +263,6 @@ def test_a_large_file_reads_as_a_small_one_does(tmp_path, monkeypatch, odd):
     text = "Title\ncurve,v,i\n,V,A\n" + rows("1,{v},{i}") + odd + rows("2,{v},{half}")
     (tmp_path / "c.csv").write_text(text)
     row_by_row = pvid_csv("fit", tmp_path / "c.csv")
-    monkeypatch.setattr(bulk, "_PIECE", 100)
+    monkeypatch.setattr(bulk, "LEAST_CHARACTERS", 100)
     assert pvid_csv("fit", tmp_path / "c.csv") == row_by_row
     assert row_by_row.rows[0]["status"] == "ok"

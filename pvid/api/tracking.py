@@ -73,7 +73,8 @@ def _from_keyed(points: Any) -> tuple[Log, labels.Axes]:
     flags, unreadable = [np.zeros(shape)], dict[int, str]()
     for name in ("tracking", "off_maximum"):
         if name in given:
-            values, causes = logs.off_maximum(name, np.broadcast_to(given.pop(name), shape).tolist(), ())
+            cells = np.strings.encode(np.broadcast_to(given.pop(name), shape).astype(str))
+            values, causes = logs.off_maximum(name, cells, ())
             flags.append(values)
             unreadable |= causes
     numbers = {name: np.broadcast_to(floats(values), shape) for name, values in given.items()}

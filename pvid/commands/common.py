@@ -187,10 +187,12 @@ class Files:
 
         return self._counted(conditions.from_file(self.source(path), columns))
 
-    def stream(self, paths: Iterable[Path], tracking_when: tuple[str, ...]) -> "Stream":
+    def stream(
+        self, paths: Iterable[Path], tracking_when: tuple[str, ...], time_format: str | None = None
+    ) -> "Stream":
         from pvid.readers.logs import Stream
 
-        return self._counted(Stream(map(self.source, paths), tracking_when))
+        return self._counted(Stream(map(self.source, paths), tracking_when, time_format))
 
     def log(self, path: Path, tracking_when: tuple[str, ...]) -> "Log":
         from pvid.readers.logs import joined
@@ -250,7 +252,8 @@ def with_files(command: Command) -> Command:
         "named",
         multiple=True,
         metavar="NAME=HEADER[:UNIT]",
-        help="Names a column of an input file, as alpha_sc=aIsc:%/K does; may be repeated.",
+        help="Names a column of an input file, as alpha_sc=aIsc:%/K does; may be repeated. "
+        "A * stands for any text, and the NAME ignore leaves a column out.",
     )
     @wraps(command)
     def wrapped(

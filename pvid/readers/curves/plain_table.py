@@ -28,10 +28,9 @@ def _two_numbers(cells: list[str], above: list[str]) -> tuple[Header, bool] | No
 
 def _has_non_data_rows(table: RawTable) -> bool:
     """Whether some rows are not points at all, such as those of a footer or a second table."""
-    if table.parsed:
-        return False
-    cells = table.cells["v"]
-    return any(not numbers.is_number(cells[row]) or not table.cells["i"][row].strip() for row in table.faults)
+    return any(
+        not numbers.is_number(table.cell("v", row)) or not table.cell("i", row) for row in table.faults
+    )
 
 
 def _warn_of_other_scans(source: Source, names: list[str]) -> None:

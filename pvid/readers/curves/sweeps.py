@@ -61,7 +61,7 @@ def _by_label(table: RawTable, name: str) -> dict[str, Rows]:
         return {name or table.source.unpacked_path.stem: np.arange(len(table.lines))}
     runs: dict[str, list[Rows]] = {}
     start = 0
-    for label, run in groupby(table.cells["curve"]):
+    for label, run in groupby(table.text("curve") or ()):
         if not label.strip():
             raise table.source.error(
                 "the point belongs to no curve: its curve cell is empty", table.lines[start]
@@ -122,7 +122,7 @@ def from_points(points: Points, dark: bool) -> list[Sweep]:
     }
     parts = _by_scan(table, groups, v, dark)
     _with_stated(table, conditions, len(parts))
-    times, found = table.cells.get("time"), []
+    times, found = table.text("time"), []
     for name, rows in parts:
         if len(rows) > MAX_POINTS:
             raise table.source.error(f"curve {name} has over {MAX_POINTS:,} points, which is the limit")

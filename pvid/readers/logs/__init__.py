@@ -2,7 +2,8 @@
 
 from collections.abc import Collection
 
-from pvid.readers.logs.log import COLUMNS, Log, joined, numbered, off_maximum
+from pvid.readers.logs.log import Log, joined, numbered, off_maximum
+from pvid.readers.logs.log_header import COLUMNS
 from pvid.readers.logs.stream import Stream
 from pvid.readers.text.source import Source
 

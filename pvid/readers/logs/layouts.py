@@ -11,7 +11,7 @@ from pvid.readers.text.table import RawTable, find_table
 
 def any_table(source: Source, json: Any, rules: WeatherRules) -> RawTable:
     """A row for each time, in delimited text, a workbook or JSON."""
-    return find_table(source, rules.columns, json, rules=rules)
+    return find_table(source, rules.columns, json, rules=rules, in_bulk=rules.in_bulk)
 
 
 def pvgis_json(source: Source, json: Any, rules: WeatherRules) -> RawTable | None:

@@ -1,57 +1,19 @@
-"""A log of a working module's voltage and current, with whatever else was recorded."""
+"""A log of working modules as arrays, with a row for each reading of each module."""
 
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pvid.readers.logs import layouts, times
-from pvid.readers.logs.weather import Series, Weather, fault_gaps, read_marked
-from pvid.readers.logs.weather_header import WeatherRules
-from pvid.readers.text.columns import (
-    CURRENT,
-    IRRADIANCE,
-    LOGGED_POINTS,
-    TEMP_AIR,
-    TEMPERATURE,
-    TIME,
-    VOLTAGE,
-    WIND_SPEED,
-    Column,
-)
-from pvid.readers.text.headers import Header
-from pvid.readers.text.source import Source
-from pvid.readers.text.table import RawTable
+from pvid.readers.logs.log_header import TRACKING
+from pvid.readers.text.bulk import Packed
+from pvid.readers.text.columns import VOLTAGE
 from pvid_trainer.support.arrays import Floats, Ints
 
-
-def _also(column: Column, spellings: str) -> Column:
-    return column._replace(spellings=column.spellings | set(spellings.split()))
-
-
-POWER = Column("p", "W", frozenset(("p", "power", "pmp", "pmpp", "pdc", "ppv", "dcpower", "pvpower")), False)
-MODULE = LOGGED_POINTS[-1]
-TRACKING = Column("tracking", None, frozenset(("tracking", "istracking")), False)
-OFF_MAXIMUM = Column(
-    "off_maximum", None, frozenset(("offmaximum", "nottracking", "curtailed", "limited")), False
-)
-COLUMNS = (
-    _also(VOLTAGE, "vmp vmpp vdc udc dcvoltage pvvoltage"),
-    _also(CURRENT, "imp impp idc dccurrent pvcurrent").optional(),
-    POWER,
-    TEMPERATURE.optional(),
-    IRRADIANCE.optional(),
-    MODULE,
-    TRACKING,
-    OFF_MAXIMUM,
-)
-_POSSIBLE = {"V": (-900.0, 5000.0), "A": (-900.0, 5000.0), "W": (-900.0, 1e7)}
 _TRUTH = {
     **dict.fromkeys(("1", "1.0", "true", "yes", "on"), 1.0),
     **dict.fromkeys(("0", "0.0", "false", "no", "off"), 0.0),
 }
-_LONGEST_TIME = 64  # every row takes the memory of the longest
 _NO_WORD = ("", "nan", "none", "<na>")
 
 
@@ -81,14 +43,25 @@ def numbered(labels: Sequence[Any], places: dict[Any, int]) -> Ints:
     return np.array([places.setdefault(label, len(places)) for label in labels], dtype=np.int64)
 
 
-def off_maximum(
-    name: str, cells: Sequence[Any], tracking_when: Collection[str]
-) -> tuple[Floats, dict[int, str]]:
+def distinct(columns: Sequence[Packed]) -> tuple[Ints, list[tuple[str, ...]]]:
+    """Each row's place among the different rows of some columns of text, and those rows in their order."""
+    import pandas as pd
+
+    codes = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        words = column.astype(f"S{-(-column.itemsize // 8) * 8}").view(np.uint64).reshape(len(column), -1)
+        for word in words.T:  # eight bytes at a time, which needs no Python object for a row
+            own, kinds = pd.factorize(word)
+            codes = pd.factorize(codes * len(kinds) + own)[0] if len(kinds) > 1 else codes
+    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+    return codes, list(zip(*(map(bytes.decode, column[firsts].tolist()) for column in columns), strict=True))
+
+
+def off_maximum(name: str, cells: Packed, tracking_when: Collection[str]) -> tuple[Floats, dict[int, str]]:
     """From the column ``tracking`` or ``off_maximum``, and the causes by row where a cell says neither yes nor no."""
-    places: dict[Any, int] = {}
-    rows = numbered(list(map(str, cells)), places)
+    rows, kinds = distinct([cells])
     words, wanted = (
-        [word.strip().lower() for word in places],
+        [word.strip().lower() for (word,) in kinds],
         {word.strip().lower() for word in tracking_when},
     )
     is_tracking = name == TRACKING.name
@@ -103,46 +76,6 @@ def off_maximum(
         row: f"{name}: {words[rows[row]][:20]!r} is neither 1 nor 0{advice}"
         for row in np.flatnonzero(np.isnan(values)).tolist()
     }
-
-
-class _Rules(WeatherRules):
-    def missing(self, header: Header) -> list[str]:
-        has_current = any(heading.column.name in (CURRENT.name, POWER.name) for heading in header.values())
-        return super().missing(header) + [CURRENT.name] * (not has_current)
-
-
-class _Sensors(Weather):
-    def all(self) -> dict[str, Series | None]:
-        """The air and the wind are read only where nothing measures the module."""
-        found = {IRRADIANCE.name: self.irradiance, TEMPERATURE.name: self.cell_temperature()}
-        if not found[TEMPERATURE.name] and (air := self._measured(TEMP_AIR)):
-            found |= {TEMP_AIR.name: air, WIND_SPEED.name: self.irradiance and self._measured(WIND_SPEED)}
-        return found
-
-
-def read_piece(
-    tracking_when: Collection[str], places: dict[Any, int], source: Source
-) -> tuple[RawTable, dict[str, NDArray[Any]]]:
-    rules = _Rules(source, COLUMNS)
-    table = layouts.read(source, rules)
-    found: dict[str, NDArray[Any]] = {}
-    for name, quantity, *_ in (VOLTAGE, CURRENT if CURRENT.name in table.cells else POWER):
-        found[name] = read_marked(table, name, _POSSIBLE[str(quantity)])
-        fault_gaps(table, name, [name], found[name])
-    found |= {name: series.values for name, series in _Sensors(table, rules.channels).all().items() if series}
-    for name in (TRACKING.name, OFF_MAXIMUM.name):
-        if cells := table.text(name):
-            flags, causes = off_maximum(name, cells, tracking_when)
-            found[OFF_MAXIMUM.name] = np.maximum(flags, found.get(OFF_MAXIMUM.name, 0.0))
-            for row, cause in causes.items():
-                table.fault(row, cause)
-    if tracking_when and TRACKING.name not in table.cells:
-        raise source.error("--tracking-when needs the column of states: give --column tracking=HEADER")
-    if cells := table.text(MODULE.name):
-        found[MODULE.name] = numbered(cells, places)
-    if cells := times.read(table):
-        found[TIME.name] = np.array([cell[:_LONGEST_TIME].encode(errors="replace") for cell in cells])
-    return table, found
 
 
 def joined(logs: Iterable[Log]) -> Log:

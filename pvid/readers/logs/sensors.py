@@ -116,7 +116,8 @@ _MEANINGS = {
             "min max minimum maximum std stdev sd dev sum count flag qc quality status source uncert uncertainty "
             "error units raw mv ma ohm dir direction gust chill coeff coefficient loss ratio delta rise angle "
             "azimuth clear clearsky sky ground reflected albedo uv infrared net energy insolation wh kwh daily "
-            "inverter battery logger cabinet wet apparent correction noct stc power voltage current"
+            "inverter battery logger cabinet wet apparent correction noct stc power voltage current "
+            "plate board pcb cpu igbt mos mosfet radiator heatsink sink internal inner inside batt bms enclosure"
         ),
     }.items()
     for word in words.split()

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
@@ -26,23 +25,23 @@ _POSSIBLE = {
     TEMP_AIR.name: (-90.0, 70.0),
     WIND_SPEED.name: (-1.0, 75.0),
 }
-_MISSING_MARK = re.compile(r"[-+]?([67]?9{2,}0*([.,][09]*)?|3276[78]([.,]0*)?)")
+_MISSING_MARK = re.compile(r"[-+]?([67]?9{2,}0*([.,][09]*)?|3276[78]([.,]0*)?|6553[.,]?[0-5]0*)")
 """Such as -99999 and 999.9. It is taken as one only outside the possible range, since 999 W/m2 is sunshine."""
 _ROWS_OF_A_DAY = 24
 
 
 def read_marked(table: RawTable, key: str, possible: tuple[float, float]) -> Floats:
     """A column's values, with NaN for a logger's missing-value code."""
-    values, cells = table.read(key)[0], table.cells[key]
+    values = table.read(key)[0]
     outside = np.flatnonzero((values < possible[0]) | (values > possible[1])).tolist()
-    values[[row for row in outside if _MISSING_MARK.fullmatch(cells[row].strip())]] = np.nan
+    values[[row for row in outside if _MISSING_MARK.fullmatch(table.cell(key, row))]] = np.nan
     return values
 
 
 def fault_gaps(table: RawTable, name: str, keys: Iterable[str], values: Floats) -> None:
-    columns = [table.cells[key] for key in keys]
+    keys = list(keys)
     for row in np.flatnonzero(~np.isfinite(values)).tolist():
-        marks = [cell for cells in columns if _MISSING_MARK.fullmatch(cell := cells[row].strip())]
+        marks = [cell for key in keys if _MISSING_MARK.fullmatch(cell := table.cell(key, row))]
         table.fault(row, f"{name} {NO_VALUE}" + (f": {marks[0]} marks a missing one" if marks else ""))
 
 
@@ -76,9 +75,9 @@ class Weather:
     def _has_values(self, column: Column, channel: Channel) -> bool:
         cells = self.table.cells[channel.key]
         first = next((cell for cell in cells if not numbers.is_absent(cell)), None)
-        if first is None or not _MISSING_MARK.fullmatch(first.strip()):
+        if cells and (first is None or not _MISSING_MARK.fullmatch(first.strip())):
             return first is not None
-        trial = replace(self.table, faults={})
+        trial = self.table.trial()
         return bool(np.isfinite(read_marked(trial, channel.key, _POSSIBLE[column.name])).any())
 
     def _best(self, column: Column, may_be_empty: bool) -> list[Channel]:

@@ -9,7 +9,7 @@ from pvid.readers.logs import sensors, times, weather_files
 from pvid.readers.logs.sensors import COLUMN_OF, COMPONENTS, Kind, Match, Sensor
 from pvid.readers.text import headers, numbers, units
 from pvid.readers.text.columns import IRRADIANCE, TEMP_AIR, TEMPERATURE, WIND_SPEED, Column, Heading
-from pvid.readers.text.grids import MAX_WORKBOOK_COLUMNS, Grid, Row
+from pvid.readers.text.grids import Grid, Row
 from pvid.readers.text.headers import Header
 from pvid.readers.text.source import Source
 from pvid.readers.text.table import HeaderRules
@@ -35,6 +35,8 @@ class Channel(NamedTuple):
 class WeatherRules(HeaderRules):
     """Keeps the column of every sensor, and leaves the choice among ``channels`` until their values are known."""
 
+    in_bulk = False
+
     def __init__(self, source: Source, columns: tuple[Column, ...]) -> None:
         wanted = {column.name: column for column in (*WEATHER.values(), *times.COLUMNS, *columns)}
         super().__init__(source, tuple(wanted.values()))
@@ -48,7 +50,7 @@ class WeatherRules(HeaderRules):
             if heading.column.named or heading.column.name not in WEATHER
         }
         is_split_wrongly = sum(re.search(r"\S[,;]\S", cell) is not None for cell in cells) > len(cells) / 4
-        for k, cell in enumerate(cells[:MAX_WORKBOOK_COLUMNS]):
+        for k, cell in enumerate(cells[: self.widest]):
             sensor = None if k in header else sensors.sensor_in(cell)
             if sensor and not (is_split_wrongly and sensor.match > Match.SPELLING):
                 header[k] = Heading(Column(sensor.kind.name, None, frozenset()), sensor.unit)
@@ -90,7 +92,9 @@ class WeatherRules(HeaderRules):
 
     def settle(self, row: Row, header: Header, rows: Iterator[Row]) -> tuple[Header, Iterator[Row]]:
         cells = row[1]
-        found = {k: sensor for k, heading in header.items() if (sensor := _sensor(cells[k], heading))}
+        found = {
+            k: sensor for k, heading in header.items() if (sensor := _sensor(cells[k], heading))
+        }
         kept = headers.without_duplicates(
             self.source, row, {k: h for k, h in header.items() if k not in found}
         )

@@ -1,15 +1,22 @@
-"""The body of a large and regular table, read by NumPy several times faster than row by row."""
+"""The body of a large and regular table, read by pandas' C parser many times faster than row by row."""
 
-from collections.abc import Collection, Iterator
+import io
+import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pvid.readers.text.source import Source
 from pvid_trainer.support.arrays import Floats
 
-_PIECE = 2**18
-"""Characters to take at a time. A smaller file gains nothing."""
+LEAST_CHARACTERS = 2**16
+"""A smaller file gains nothing."""
+_SAMPLE = 2**14
+
+Packed = NDArray[np.bytes_]
+"""Cells in UTF-8, without the spaces around them."""
 
 
 class Body(NamedTuple):
@@ -17,53 +24,73 @@ class Body(NamedTuple):
 
     rows: int
     numbers: dict[int, Floats]
-    texts: dict[int, list[str]]
+    texts: dict[int, Packed]
 
 
-def _pieces(text: str, first_line: int) -> Iterator[str]:
-    start = 0
-    for _ in range(first_line - 1):
-        start = text.index("\n", start) + 1
-    end = len(text) - len(text[-1000:]) + len(text[-1000:].rstrip("\n"))
-    while start < end:
-        stop = text.find("\n", start + _PIECE, end)
-        stop = end if stop < 0 else stop
-        yield text[start:stop]
-        start = stop + 1
+def _count_if_regular(data: bytes, delimiter: str) -> int:
+    """The lines, if each has as many delimiters as the first and none is a comment; or else 0."""
+    kept = f"{delimiter}\n#".encode()
+    outline = data.translate(None, bytes(set(range(256)) - set(kept))) + b"\n"
+    first = outline[: outline.index(b"\n") + 1]
+    count = len(outline) // len(first)
+    return count if outline == first * count and not data.startswith(b"#") else 0
+
+
+def _shows_its_mark(columns: Collection[Floats]) -> bool:
+    """Digits in groups give nothing like 0.5 or 1234.5."""
+    return any(
+        (((size := np.abs(column)) % 1 > 0) & ((size < 1) | (size > 1000))).any() for column in columns
+    )
+
+
+def _trimmed(cells: Packed) -> Packed | None:
+    """None if a cell may have been cut short."""
+    longest = int(np.strings.str_len(cells).max())
+    return np.strings.strip(cells.astype(f"S{max(longest, 1)}")) if longest < cells.itemsize else None
 
 
 def read(
     source: Source,
     delimiter: str,
-    first_line: int,
-    width: int,
+    first: tuple[int, list[str]],
     numeric: Collection[int],
     textual: Collection[int],
+    width: int,
 ) -> Body | None:
-    """From a line to the end. None unless each line has ``width`` cells, and plain numbers where they belong."""
-    if delimiter not in (",", "\t") or source.decimal == "," or len(source.text) < _PIECE:
+    """From the row ``first`` to the end. None unless the lines are alike, with no text after ``width`` cells, and
+    have plain numbers or gaps where numbers belong."""
+    line, cells = first
+    if delimiter in ("", " ") or len(source.text) < LEAST_CHARACTERS or len(cells) < width:
         return None
-    kinds = np.dtype(
-        [(str(k), "f8" if k in numeric else "O" if k in textual else "U1") for k in range(width)]
-    )
-    parts: dict[int, list[Floats]] = {k: [] for k in numeric}
-    texts: dict[int, list[str]] = {k: [] for k in textual}
-    rows = 0
-    for piece in _pieces(source.text, first_line):
-        lines = piece.split("\n")
-        if '"' in piece or "#" in piece or "" in lines:
-            return None
+    import pandas as pd
+
+    data = source.text.split("\n", line - 1)[-1].rstrip("\n").encode()
+    if not (rows := _count_if_regular(data, delimiter)):
+        return None
+    kinds = {k: f"S{len(cells[k].encode()) + 40}" for k in textual} | dict.fromkeys(numeric, "f8")
+    kinds |= dict.fromkeys(range(width, len(cells)), "S1")
+    has_long_numbers = re.search(rb"\d{13}", data[:_SAMPLE] + data[-_SAMPLE:])
+    for mark in source.decimal or ".,".replace(delimiter, ""):
         try:
-            records = np.loadtxt(lines, kinds, comments=None, delimiter=delimiter, ndmin=1)
+            frame = pd.read_csv(
+                io.BytesIO(data),
+                sep=delimiter,
+                header=None,
+                usecols=list(kinds),
+                dtype=kinds,
+                decimal=mark,
+                na_values=dict.fromkeys(numeric, source.gaps),
+                keep_default_na=False,
+                skipinitialspace=True,
+                low_memory=False,
+                float_precision="round_trip" if has_long_numbers else None,
+            )
         except ValueError:
-            return None
-        rows += len(lines)
-        for k, arrays in parts.items():
-            arrays.append(records[str(k)].copy())
-        for k, column in texts.items():
-            cells, once = records[str(k)].tolist(), dict[str, str]()
-            column += map(once.setdefault, cells, cells)  # repeated cells share their memory
-    numbers = {k: np.concatenate(arrays) for k, arrays in parts.items()}
-    if any(len(values) != rows or np.isinf(values).any() for values in numbers.values()):
-        return None
-    return Body(rows, numbers, texts)
+            continue
+        values = {k: frame[k].to_numpy() for k in numeric}
+        texts = {k: _trimmed(np.asarray(frame[k], kinds[k])) for k in kinds if k not in numeric}
+        is_sure = source.decimal or (mark == "." and delimiter != ";") or _shows_its_mark(values.values())
+        is_whole = len(frame) == rows and all(column is not None for column in texts.values())
+        if is_sure and is_whole and not any(np.isinf(column).any() for column in values.values()):
+            return Body(rows, values, {k: column for k in textual if (column := texts[k]) is not None})
+    return None

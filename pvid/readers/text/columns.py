@@ -153,6 +153,7 @@ def as_named(cell: str, column: Column, named: Named, unit: str) -> Heading:
     return Heading(column, "")
 
 
+@lru_cache(maxsize=4096)
 def recognise(cell: str, columns: tuple[Column, ...]) -> Heading | None:
     """The column that a header cell names. A unit in brackets is passed on even if it is unknown."""
     text = units.plain(cell)

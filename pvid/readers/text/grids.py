@@ -15,6 +15,9 @@ from pvid.readers.text import units
 from pvid.readers.text.source import MAX_BYTES, Source
 
 MAX_ROWS = 5_000_000
+"""Of data, which have titles and a header above them."""
+MAX_TITLE_ROWS = 200
+_HEADER_ROWS = 4
 MAX_WORKBOOK_COLUMNS = 256
 SUMMARY_LABEL = re.compile(r"(grand )?totals?|sum|average|mean", re.IGNORECASE)
 """What a spreadsheet's row of totals is called."""
@@ -37,7 +40,7 @@ class Grid(NamedTuple):
 
 def _filled(source: Source, rows: Iterable[Row]) -> Iterator[Row]:
     for line, cells in rows:
-        if line > MAX_ROWS:
+        if line > MAX_ROWS + MAX_TITLE_ROWS + _HEADER_ROWS:
             raise source.error(f"it has over {MAX_ROWS:,} rows, which is the limit")
         if "".join(cells).strip():
             yield line, cells
@@ -205,10 +208,10 @@ def candidates(source: Source, content: Any) -> list[Grid]:
         return _sheets(source)
     if content is not None:
         return [Grid(_json_rows(source, content, by_column)) for by_column in (False, True)]
-    if source.text.count("\n") > MAX_ROWS:
+    if source.text.count("\n") > MAX_ROWS + MAX_TITLE_ROWS + _HEADER_ROWS:
         raise source.error(f"it has over {MAX_ROWS:,} rows, which is the limit")
     return [
         Grid(_filled(source, _delimited(source, mark)), mark)
         for mark in ";\t,| "
-        if mark in source.text or mark == ","
+        if (mark == source.delimiter if source.delimiter else mark in source.text or mark == ",")
     ]

@@ -24,13 +24,16 @@ def _named(cells: list[str], columns: tuple[Column, ...], naming: Naming) -> Hea
     return header
 
 
-def recognised(cells: list[str], columns: tuple[Column, ...], naming: Naming | None = None) -> Header:
+def recognised(
+    cells: list[str],
+    columns: tuple[Column, ...],
+    naming: Naming | None = None,
+    widest: int = grids.MAX_WORKBOOK_COLUMNS,
+) -> Header:
     """What the user named, and the usual spellings of the other columns."""
     named = {} if naming is None else _named(cells, columns, naming)
     taken = {heading.column.name for heading in named.values()}
-    found = (
-        (index, recognise(cell, columns)) for index, cell in enumerate(cells[: grids.MAX_WORKBOOK_COLUMNS])
-    )
+    found = ((index, recognise(cell, columns)) for index, cell in enumerate(cells[:widest]))
     usual = {index: heading for index, heading in found if heading and heading.column.name not in taken}
     return dict(sorted((usual | named).items()))
 

@@ -10,6 +10,8 @@ from pvid.readers.text import units
 from pvid_trainer.support.errors import PvidError
 
 MAX_HEADERS_SHOWN = 40
+IGNORE = "ignore"
+"""The name that makes a column count as absent."""
 
 
 class Named(NamedTuple):
@@ -24,6 +26,7 @@ class Named(NamedTuple):
         """The places of the cells that it names, and the unit that it gives them.
 
         The closest match wins: as typed, then in any case and spacing, then without the cell's brackets.
+        Failing those, a * in it stands for any text.
         """
         header, _, unit = self.text.rpartition(":")
         for of_cell, of_flag in (
@@ -35,6 +38,16 @@ class Named(NamedTuple):
                 key = of_flag(wanted)
                 if key and (places := [k for k, cell in enumerate(cells) if of_cell(cell) == key]):
                     return places, given
+        for wanted, given in ((self.text, ""), (header, unit.strip())) if "*" in self.text else ():
+            pattern = re.compile(".*?".join(map(re.escape, re.split(r"\*+", _normalised(wanted)))))
+            places = [
+                k
+                for k, cell in enumerate(cells)
+                if 0 < len(cell) < 200
+                and (pattern.fullmatch(_normalised(cell)) or pattern.fullmatch(_without_brackets(cell)))
+            ]
+            if places:
+                return places, given
         return [], ""
 
 
@@ -57,7 +70,9 @@ class Naming:
     """All files of one command share it, so that each name applies to the file that has its header."""
 
     def __init__(self, named: Iterable[Named] = ()) -> None:
-        self.named = tuple(dict.fromkeys(named))
+        self.given = tuple(named)
+        """With repeats, as when several currents share a voltage."""
+        self.named = tuple(dict.fromkeys(self.given))
         self.used: set[Named] = set()
         self._names: dict[str, None] = {}
         self._headers: dict[str, None] = {}
@@ -72,10 +87,16 @@ class Naming:
             named.append(Named(name.strip(), text))
         return cls(named)
 
-    def saw(self, names: Iterable[str], headers: Iterable[str]) -> None:
+    def without_ignored(self, cells: list[str]) -> list[str]:
+        """A header row, with the cells of ignored columns empty."""
+        ignored = {k for named in self.named if named.name == IGNORE for k in named.find(cells)[0]}
+        return ["" if k in ignored else cell for k, cell in enumerate(cells)] if ignored else cells
+
+    def saw(self, names: Iterable[str], headers: list[str]) -> None:
         """Note the columns that a file could have, and its headers, for :meth:`require_used` to show."""
         if self.named:
-            self._names.update(dict.fromkeys(names))
+            self._names.update(dict.fromkeys([*names, IGNORE]))
+            self.used.update(named for named in self.named if named.name == IGNORE and named.find(headers)[0])
             self._headers.update(dict.fromkeys(headers))
 
     def require_used(self) -> None:

@@ -14,7 +14,9 @@ _GROUPED = {
     mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, group in (".,", ",.")
 }
-_ABSENT = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+GAPS = frozenset(("", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-", "--"))
+"""What loggers write where they have no value, as it is usually spelled."""
+_ABSENT = {gap.lower() for gap in GAPS}
 
 
 class CellError(ValueError):

@@ -10,9 +10,10 @@ import zlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, ClassVar
 
 from pvid.readers.text.naming import Naming
+from pvid.readers.text.numbers import GAPS
 from pvid_trainer.support.errors import PvidError, ReadWarning
 
 MAX_BYTES = 256 * 2**20
@@ -53,6 +54,9 @@ class Source:
     """The decimal mark, ``.`` or ``,``."""
     naming: Naming = field(default_factory=Naming)
     """The columns that the user named."""
+    delimiter: str = ""
+    """If an earlier piece of the file has shown it."""
+    gaps: ClassVar[frozenset[str]] = GAPS
 
     def at(self, path: Path) -> "Source":
         """Another file of which the same was said, such as one in this folder."""

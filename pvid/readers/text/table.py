@@ -1,11 +1,12 @@
 """Finding the wanted columns in a file, and reading their cells as numbers in pvid's units."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain, compress, islice
-from typing import Any
+from itertools import chain, compress, islice, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,17 +18,18 @@ from pvid.readers.text.source import Source
 from pvid_trainer.support.arrays import Floats, Mask
 from pvid_trainer.support.errors import PvidError
 
-MAX_TITLE_ROWS = 200
+_LONGEST_PACKED = 200  # every row takes the memory of the longest
+_LOOK_AHEAD = 8
 
 _NOT_PLAIN = re.compile(r"[^-+\d.eE \n]", re.ASCII)
+NO_ROWS = "it has a header but no rows"
 NO_VALUE = "has no finite value"
 """The message for an empty cell, as opposed to an unreadable one."""
-_GAPS = frozenset(("", "nan", "NaN", "NAN", "NA", "null"))
 
 
-def _plain_numbers(cells: list[str], mark: str) -> Floats | None:
+def _plain_numbers(cells: list[str], mark: str, gaps: frozenset[str]) -> Floats | None:
     """A column of bare numbers and gaps at once; or None, and the slow way says which cell is something else."""
-    is_filled = [cell not in _GAPS for cell in cells]
+    is_filled = [cell not in gaps for cell in cells]
     text = "\n".join(compress(cells, is_filled))
     if (mark == "," and "." in text) or _NOT_PLAIN.search(text := text.replace(mark, ".")):
         return None
@@ -57,16 +59,27 @@ class RawTable:
     """The rows above it."""
     parsed: dict[str, Floats] = field(default_factory=dict)
     """The columns that were read in bulk, and so have no cells."""
+    parsed_texts: dict[str, bulk.Packed] = field(default_factory=dict)
+    """Likewise."""
+    lines_left_out: int = 0
+    """Between the header and the rows, if these are a later piece of a file."""
 
     def fault(self, row: int, cause: str) -> None:
-        self.faults.setdefault(row, f"{self.source.path}, {self.place} {self.lines[row]}: {cause}")
+        line = self.lines[row] + self.lines_left_out
+        self.faults.setdefault(row, f"{self.source.path}, {self.place} {line}: {cause}")
+
+    def trial(self) -> "RawTable":
+        """The same table with faults of its own, and none yet."""
+        twin = copy(self)
+        twin.faults, twin.mark = {}, self.mark
+        return twin
 
     def raise_first_fault(self) -> None:
         if self.faults:
             raise PvidError(self.faults[min(self.faults)])
 
     @cached_property
-    def _mark(self) -> str | None:
+    def mark(self) -> str | None:
         """The decimal mark, if it is given or the numbers show it."""
         if self.source.decimal:
             return self.source.decimal
@@ -92,12 +105,14 @@ class RawTable:
         values, other_basis = np.full(count, np.nan), np.full(count, usual.other_basis)
         if name in self.parsed:
             return self.parsed[name] * usual.factor + usual.offset, other_basis
-        if self._mark and (plain := _plain_numbers(cells, self._mark)) is not None:
+        if self.mark and (plain := _plain_numbers(cells, self.mark, self.source.gaps)) is not None:
             return plain * usual.factor + usual.offset, other_basis
         grouped = []
         for row, cell in enumerate(cells):
+            if cell in self.source.gaps:
+                continue
             try:
-                value, unit_text, doubtful = numbers.parse(cell, self._mark)
+                value, unit_text, doubtful = numbers.parse(cell, self.mark)
                 unit = self._unit(name, unit_text) if unit_text else usual
             except numbers.CellError as error:
                 self.fault(row, f"{name}: {error}")
@@ -106,14 +121,30 @@ class RawTable:
             grouped += [row] * doubtful
         if grouped and not self.source.decimal:
             self.source.warn(
-                f"{cells[grouped[0]]!r} is read as thousands, as the decimal mark is {self._mark!r}",
+                f"{cells[grouped[0]]!r} is read as thousands, as the decimal mark is {self.mark!r}",
                 self.lines[grouped[0]],
             )
         return values, other_basis
 
     def text(self, name: str) -> list[str] | None:
         """A column as it was written, without the spaces around its cells; None if the file lacks it."""
+        if name in self.parsed_texts:
+            return list(map(bytes.decode, self.parsed_texts[name].tolist()))
         return list(map(str.strip, self.cells[name])) if name in self.cells else None
+
+    def packed(self, name: str) -> bulk.Packed | None:
+        """The same as an array."""
+        if name in self.parsed_texts or name not in self.cells:
+            return self.parsed_texts.get(name)
+        return np.array(
+            [cell.strip()[:_LONGEST_PACKED].encode(errors="replace") for cell in self.cells[name]]
+        )
+
+    def cell(self, name: str, row: int) -> str:
+        """Of a column of numbers."""
+        if name in self.parsed:
+            return f"{self.parsed[name][row]:.15g}".replace("nan", "")
+        return self.cells[name][row].strip()
 
     def required_values(self, name: str) -> Floats:
         """A column in which every row must have a number."""
@@ -127,14 +158,14 @@ Headerless = Callable[[list[str], list[str]], tuple[Header, bool] | None]
 """Given a row and the one above it: its columns if it is data, and whether the row above gave their units."""
 
 
-def _read_in_bulk(table: RawTable, header: Header, first_line: int, width: int) -> bool:
+def _read_in_bulk(table: RawTable, header: Header, first: Row, width: int) -> bool:
     names = {k: heading.column.name for k, heading in header.items()}
     numeric = {k for k, heading in header.items() if heading.column.quantity}
-    body = bulk.read(table.source, table.delimiter, first_line, width, numeric, names.keys() - numeric)
+    body = bulk.read(table.source, table.delimiter, first, numeric, names.keys() - numeric, width)
     if body:
         table.parsed = {names[k]: values for k, values in body.numbers.items()}
-        table.cells |= {names[k]: cells for k, cells in body.texts.items()}
-        table.lines = list(range(first_line, first_line + body.rows))
+        table.parsed_texts = {names[k]: cells for k, cells in body.texts.items()}
+        table.lines = list(range(first[0], first[0] + body.rows))
     return body is not None
 
 
@@ -156,11 +187,11 @@ def _collect(
     table = RawTable(source, headings, {name: [] for name in headings}, [], grid.delimiter, {}, grid.place)
     table.top, table.titles = top or [], titles
 
-    width = max(header) + 1 if top is None else max(k + 1 for k, cell in enumerate(top) if cell.strip())
+    width = 1 + max([*header, *(k for k, cell in enumerate(top or ()) if cell.strip())])
     numeric = [k for k, heading in header.items() if heading.column.quantity]
     targets = [(k, table.cells[heading.column.name]) for k, heading in header.items()]
     warned = False
-    if in_bulk and top and head and _read_in_bulk(table, header, head[0][0], width):
+    if in_bulk and top and head and _read_in_bulk(table, header, head[0], width):
         head, rows = [], iter(())
     for line, cells in chain(head, rows):
         if cells == top:  # files joined end to end
@@ -188,7 +219,9 @@ def _collect(
             cause = f"it has {len(cells)} cells where {width} are expected: a cell holds an unquoted {grid.delimiter!r}"
             table.fault(len(table.lines) - 1, cause)
     if not table.lines:
-        raise source.error("it has a header but no rows")
+        raise source.error(NO_ROWS)
+    if len(table.lines) > grids.MAX_ROWS:
+        raise source.error(f"it has over {grids.MAX_ROWS:,} rows, which is the limit")
     assumed = {str(heading.column.quantity) for heading in headings.values() if not heading.unit}
     remarks.warn_of_other_units(source, titles, assumed)
     return table
@@ -197,14 +230,23 @@ def _collect(
 class HeaderRules:
     """How a row is known as the header, and which of its columns are kept. A kind of file may have its own."""
 
+    widest = grids.MAX_WORKBOOK_COLUMNS
+    """The columns that are looked at."""
+    titles: Sequence[Row] = ()
+    """The rows above the header, once it is found."""
+
     def __init__(self, source: Source, columns: tuple[Column, ...]) -> None:
         self.source, self.columns = source, columns
 
     def header(self, cells: list[str]) -> Header:
-        return headers.recognised(cells, self.columns, self.source.naming)
+        return headers.recognised(cells, self.columns, self.source.naming, self.widest)
 
     def missing(self, header: Header) -> list[str]:
         return headers.missing(header, self.columns)
+
+    def may_be_title(self, header: Header) -> bool:
+        """Whether a row that names all that is needed gives way to a fuller header just below it."""
+        return False
 
     def weight(self, grid: Grid, header: Header) -> tuple[int, ...]:
         """Where several delimiters each show a header, the header with the highest weight is used."""
@@ -225,7 +267,9 @@ class HeaderRules:
 
 
 def _header_in(rules: HeaderRules, cells: list[str]) -> Header:
-    return {} if all(map(numbers.is_number, cells[:3])) else rules.header(cells)
+    if all(map(numbers.is_number, cells[:3])):
+        return {}
+    return rules.header(rules.source.naming.without_ignored(cells))
 
 
 def _likely_header(rules: HeaderRules, views: list[list[Row]]) -> list[str]:
@@ -243,18 +287,49 @@ def _likely_header(rules: HeaderRules, views: list[list[Row]]) -> list[str]:
     return best[0] if best and likeness(*best)[2] else []
 
 
-def _search(rules: HeaderRules, grid: Grid) -> tuple[list[Row], Header, PvidError | None]:
-    """The rows up to the header, and that header; or else the first rows, and an empty one."""
+class _View(NamedTuple):
+    """What was found under one delimiter, or on one sheet."""
+
+    grid: Grid
+    """Its rows go on after ``seen``."""
+    seen: list[Row]
+    """The rows up to the header, or else the first rows."""
+    header: Header
+    """Empty if there is none."""
+    error: PvidError | None = None
+    even: frozenset[int] = frozenset()
+    """The lines among them that have about as many cells as the next."""
+
+
+def _search(rules: HeaderRules, grid: Grid) -> _View:
     seen: list[Row] = []
+    below: list[Row] = []
+    header = Header()
     try:
-        for row in islice(grid.rows, MAX_TITLE_ROWS):
+        for row in islice(grid.rows, grids.MAX_TITLE_ROWS + 1):
             seen.append(row)
-            header = _header_in(rules, row[1])
-            if not rules.missing(header):
-                return seen, header, None
+            if not rules.missing(found := _header_in(rules, row[1])):
+                header = found
+                below = list(islice(grid.rows, _LOOK_AHEAD if rules.may_be_title(header) else 1))
+                break
     except PvidError as error:  # it may be the wrong delimiter that makes a quote look unclosed
-        return [], {}, error
-    return seen, {}, None
+        return _View(grid, [], {}, error)
+    for row in tuple(below) if header and rules.may_be_title(header) else ():
+        if len(found := _header_in(rules, row[1])) > len(header) and not rules.missing(found):
+            place = below.index(row) + 1
+            seen, header, below = seen + below[:place], found, below[place:]
+    pairs = pairwise(seen + below[:1])
+    even = frozenset(
+        line for (line, cells), (_, after) in pairs if 1 < len(cells) <= len(after) <= len(cells) + 1
+    )
+    return _View(grid._replace(rows=chain(below, grid.rows)), seen, header, None, even)
+
+
+def _cut_into_words(views: list[_View]) -> frozenset[int]:
+    """The lines whose spaces only part the words of cells, since another delimiter fits them."""
+    even = {view.grid.delimiter: view.even for view in views}
+    none = frozenset[int]()
+    return none.union(*(even.get(mark, none) for mark in ";,|"), even.get("\t", none) - even.get(" ", none))
 
 
 def _without_header(source: Source, grid: Grid, seen: list[Row], headerless: Headerless) -> RawTable | None:
@@ -289,23 +364,33 @@ def find_table(
     ``in_bulk`` is for a caller that needs the values of the numeric columns, and never their cells.
     """
     rules = rules or HeaderRules(source, columns)
-    views = [grid._replace(rows=remarks.aligned(grid)) for grid in grids.candidates(source, content)]
-    searched = [(grid, *_search(rules, grid)) for grid in views]
-    found = [(grid, seen, header) for grid, seen, header, _ in searched if not rules.missing(header)]
+    views = [
+        _search(rules, grid._replace(rows=remarks.aligned(grid)))
+        for grid in grids.candidates(source, content)
+    ]
+    cut = _cut_into_words(views)
+    whole = [
+        view for view in views if view.grid.delimiter != " " or not view.header or view.seen[-1][0] not in cut
+    ]
+    found = [view for view in whole if not rules.missing(view.header)]
     if len(found) > 1 and source.is_workbook:
         raise source.error(
-            f"sheets {found[0][0].sheet!r} and {found[1][0].sheet!r} both hold a table: keep one"
+            f"sheets {found[0].grid.sheet!r} and {found[1].grid.sheet!r} both hold a table: keep one"
         )
     if found:
-        grid, (*titles, row), header = max(found, key=lambda match: rules.weight(match[0], match[2]))
+        grid, (*titles, row), header, *_ = max(found, key=lambda view: rules.weight(view.grid, view.header))
         source.naming.saw((column.name for column in columns), row[1])
+        rules.titles = titles
         header, rows = rules.settle(row, header, grid.rows)
         return _collect(source, grid, header, row[1], rows, titles, in_bulk)
-    for grid, seen, _, _ in searched:
-        if headerless and (table := _without_header(source, grid, seen, headerless)):
+    for view in whole:
+        if headerless and (table := _without_header(source, view.grid, view.seen, headerless)):
             return table
-    for *_, error in searched:
-        if error:
-            raise error
-    shown = _likely_header(rules, [seen for _, seen, _, _ in searched])
+    for view in whole:
+        if view.error:
+            raise view.error
+    rows_seen = [
+        [row for row in view.seen if view.grid.delimiter != " " or row[0] not in cut] for view in whole
+    ]
+    shown = _likely_header(rules, rows_seen)
     raise source.error(rules.refusal(rules.missing(_header_in(rules, shown)), shown))

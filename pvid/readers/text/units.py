@@ -29,8 +29,8 @@ def _relative(scale: float, other_basis: bool) -> dict[str, Unit]:
 
 
 _UNITS = {
-    "V": _prefixed("v", "volt volts"),
-    "A": _prefixed("a", "amp amps"),
+    "V": _prefixed("v", "volt volts vdc"),
+    "A": _prefixed("a", "amp amps adc"),
     "W": _prefixed("w", "watt watts"),
     "A/K": _prefixed("a", "", "/k") | _relative(1.0, True),
     "V/K": _prefixed("v", "", "/k") | _relative(1.0, True),
@@ -59,7 +59,7 @@ _SPELLINGS = (
     ("_?per_?|_|\u2044|\u2215", "/"),
     ("amp/es?", "a"),
     ("/?m-2$", "/m2"),
-    ("(?<=w)m2$", "/m2"),
+    ("(?<=w)m2$|/mq$", "/m2"),
     ("/?[kc]-1$|/o?c$", "/k"),
     ("^oc$", "c"),
 )
