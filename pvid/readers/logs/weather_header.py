@@ -92,9 +92,7 @@ class WeatherRules(HeaderRules):
 
     def settle(self, row: Row, header: Header, rows: Iterator[Row]) -> tuple[Header, Iterator[Row]]:
         cells = row[1]
-        found = {
-            k: sensor for k, heading in header.items() if (sensor := _sensor(cells[k], heading))
-        }
+        found = {k: sensor for k, heading in header.items() if (sensor := _sensor(cells[k], heading))}
         kept = headers.without_duplicates(
             self.source, row, {k: h for k, h in header.items() if k not in found}
         )
