@@ -59,7 +59,8 @@ if direction := option("custom_rs485_direction", ""):
     env.Append(CPPDEFINES=[("RS485_DIRECTION_PIN", pin_in_c(direction))])
 
 if "stm32" in names:
-    pages, _, page_kb, _ = option("custom_store").split()
+    is_least = "-DPVID_LEAST_STORE" in env.subst("$BUILD_FLAGS").split()
+    pages, _, page_kb, _ = option("custom_least_store" if is_least else "custom_store").split()
     env.Append(
         CPPDEFINES=[
             ("FLASH_KB", option("custom_flash_kb")),

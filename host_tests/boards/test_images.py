@@ -160,8 +160,9 @@ def test_auto_takes_the_stock_platform_if_avr_gcc_has_no_arduino_core(
     assert "with the stock atmelavr" in pvid("build", "--board", "megaatmega2560", "-o", tmp_path).err
 
 
-def test_an_image_that_overflows_is_built_again_without_the_history(tmp_path, monkeypatch):
-    """PlatformIO is stood in for, since two builds take long."""
+@pytest.mark.parametrize(("overflows", "loss"), [(1, "the clock and the history"), (2, "its whole store")])
+def test_an_image_that_overflows_is_built_again_with_less(overflows, loss, tmp_path, monkeypatch):
+    """PlatformIO is stood in for, since three builds take long."""
     run, flags = subprocess.run, []
 
     def stand_in(command, **options):
@@ -172,15 +173,17 @@ def test_an_image_that_overflows_is_built_again_without_the_history(tmp_path, mo
         products.mkdir(parents=True, exist_ok=True)
         for name in ("firmware.elf", "firmware.bin"):
             (products / name).write_text(name)
-        return subprocess.CompletedProcess(
-            command, not flags[-1], "", "region `FLASH' overflowed" * (not flags[-1])
-        )
+        fails = len(flags) <= overflows
+        return subprocess.CompletedProcess(command, fails, "", "region `FLASH' overflowed" * fails)
 
     monkeypatch.setattr(subprocess, "run", stand_in)
     with warnings.catch_warnings(action="default"):
         ran = pvid("build", "--board", "nucleo_g071rb", "-o", tmp_path)
-    assert (ran.status, flags) == (0, [None, "-DPVID_NO_HISTORY"])
-    assert "no room for the clock and the history" in ran.err
+    assert (ran.status, flags) == (
+        0,
+        [None, "-DPVID_NO_HISTORY", "-DPVID_NO_HISTORY -DPVID_LEAST_STORE"][: overflows + 1],
+    )
+    assert loss in ran.err
 
 
 def test_auto_takes_the_stock_platform_if_the_compiler_has_no_c_library(

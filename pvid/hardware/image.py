@@ -22,6 +22,10 @@ _APPLICATION_ADDRESS = 0x10000
 _PARTITIONS_MAGIC = b"\xaa\x50"
 _ESP_IMAGE_MAGIC = b"\xe9"
 _DEBIAN_ARDUINO_AVR = "/usr/share/arduino/hardware/arduino/avr"
+_WAYS_TO_FIT = {
+    "-DPVID_NO_HISTORY": "the clock and the history",
+    "-DPVID_LEAST_STORE": "the clock, the history and its whole store: back the board up before you flash it",
+}
 
 
 def _arduino_folder() -> Path:
@@ -110,11 +114,6 @@ def _with_flags(environment: dict[str, str], more: str) -> dict[str, str]:
     return {"PLATFORMIO_BUILD_FLAGS": f"{flags} {more}".strip()}
 
 
-def _has_history(board: Board) -> bool:
-    flags = boards.options(board.id)["build_flags"]
-    return "-DPVID_SMALL" not in flags or "-DPVID_HISTORY" in flags
-
-
 def _in_service_flags(board: Board) -> dict[str, str]:
     """The environment that adds the in-service mode to an image that is built without it."""
     given = boards.options(board.id)
@@ -142,15 +141,15 @@ def build(
         environment = _use_local_platform(project, target) if local else {}
         command = [sys.executable, "-m", "platformio", "run", "--silent", "-d", str(project), "-e", board]
         done = subprocess.run(command, env=os.environ | environment | flags, capture_output=True, text=True)
-        if "region `FLASH' overflowed" in done.stdout + done.stderr and _has_history(target):
-            flags = _with_flags(flags, "-DPVID_NO_HISTORY")
+        for flag, loss in _WAYS_TO_FIT.items() if "custom_least_store" in boards.options(board) else ():
+            if "region `FLASH' overflowed" not in done.stdout + done.stderr:
+                break
+            flags = _with_flags(flags, flag)
             done = subprocess.run(
                 command, env=os.environ | environment | flags, capture_output=True, text=True
             )
             if not done.returncode:
-                warnings.warn(
-                    f"with this model, {board} has no room for the clock and the history", stacklevel=2
-                )
+                warnings.warn(f"with this model, {board} has no room for {loss}", stacklevel=2)
         if done.returncode:
             how = (
                 "" if local else f" with the stock {target.stock_platform} platform, which needs the internet"
