@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from pvid.readers.curves import preamble, scan_names
+from pvid.readers.curves import milliamperes, preamble, scan_names
 from pvid.readers.curves.scan_names import Layout, Scan
 from pvid.readers.curves.scans import MIN_POINTS
 from pvid.readers.curves.sweeps import Points
@@ -78,11 +78,17 @@ def _units_beside(names: list[str], first: list[str]) -> list[str]:
     )
 
 
-def _regrouped(words: list[str]) -> list[str]:
-    """Rejoin names that were split at spaces: ``Current density``, and any that ends in its unit."""
+def _regrouped(source: Source, header: Row, count: int) -> list[str]:
+    """Rejoin into so many names what was split at spaces: by their units, or else at the line's wider gaps."""
+    line, words = header
     text = " ".join(words)
-    pattern = r"[^)\]]+[)\]]|[^)\]]+$" if re.search(r"[)\]]", text) else r"(?i)\S+(?: density)?(?: in \S+)?"
-    return [name.strip() for name in re.findall(pattern, text)]
+    by_brackets, by_words = r"[^)\]]+[)\]]|[^)\]]+$", r"(?i)\S+(?: density)?(?: (?:in|/) \S+)?"
+    names = [
+        name.strip() for name in re.findall(by_brackets if re.search(r"[)\]]", text) else by_words, text)
+    ]
+    if len(names) != count and len(words) > count and sum(map(bool, map(scan_names.of_name, words))) > 1:
+        names = re.split(r"\s{2,}|\t", source.text.split("\n", line)[line - 1].strip("# \t"))
+    return names if len(names) == count else []
 
 
 def _block_at(source: Source, delimiter: str, above: list[Row], rows: list[Row], index: int) -> Block | None:
@@ -95,8 +101,8 @@ def _block_at(source: Source, delimiter: str, above: list[Row], rows: list[Row],
         for at, unit_row in (*readings, (k, _units_beside(cells, rows[index][1]))):
             line, names = above[at]
             if delimiter == " " and len(names) != len(rows[index][1]):
-                names = _regrouped(names)
-                if len(names) != len(rows[index][1]):
+                names = _regrouped(source, above[at], len(rows[index][1]))
+                if not names:
                     continue
             if unit_row and any(map(numbers.is_number, names)):
                 continue
@@ -217,6 +223,11 @@ def _labels(block: Block) -> list[str]:
 
 def _current_unit(source: Source, block: Block, scan: Scan) -> str:
     role, name = block.layout.roles[scan.i], block.names[scan.i].strip()
+    if (k := block.layout.density_beside(scan)) is not None:
+        density, rows = block.layout.roles[k], block.rows[:200]
+        scale = density.scale * (units.find(density.unit or "mA", "A") or units.Unit(1.0)).factor
+        pairs = [[_cell(cells, scan.i), _cell(cells, k)] for _, cells in rows]
+        return milliamperes.unit_beside_density(source, name, pairs, scale, block.titles + rows)
     if role.unit or (role.kind == "i" and role.has_name):
         return role.unit
     unit, shown = ("mA", "mA/cm2") if role.kind == "j" else ("A", "A")

@@ -64,15 +64,29 @@ def labelled(source: Source, grid: Grid, rows: list[Row]) -> list[blocks.Block]:
 
 
 def _items(cell: str) -> list[str]:
-    return [item.strip("'\"") for item in re.findall(r"[^\s,;\[\]{}()]+", cell)]
+    """Where semicolons, bars or spaces alone part the numbers, a comma is a decimal mark."""
+    has_other_mark = re.search(r"\d\s*[;|]\s*[-+\d]|\d\s+[-+\d]", cell) and not re.search(r",\s", cell)
+    item = r"[^\s;|\[\]{}()]+" if has_other_mark else r"[^\s,;|\[\]{}()]+"
+    return [found.strip("'\"") for found in re.findall(item, cell)]
+
+
+def is_list(cell: str) -> bool:
+    if len(cell) < 2 * MIN_POINTS - 1 or len(items := _items(cell)) < MIN_POINTS:
+        return False
+    return cell.lstrip()[0] in "[{" or all(map(numbers.is_number, items[:MIN_POINTS]))
 
 
 def listed(source: Source, grid: Grid, rows: list[Row]) -> list[blocks.Block]:
-    """A curve from each row whose voltage and current are lists, such as ``[0, 0.5, 1]``, as databases write them."""
+    """A curve from each row whose voltage and current are lists, such as ``[0, 0.5, 1]`` or ``0;0.5;1``."""
     for index, ((line, names), (_, below)) in enumerate(pairwise(rows)):
-        if not any(cell.lstrip()[:1] in ("[", "{") and len(_items(cell)) >= MIN_POINTS for cell in below):
+        if len(below) < 2 or not any(map(is_list, below)):
             continue
-        layout = scan_names.layout(names, [], source.naming)
+        # A set point or an inverter's reading beside them is no scan. The row of units is what rules it out.
+        sample = [cells for _, cells in rows[index + 1 : index + 20]]
+        kinds = [
+            "" if any(is_list(c[k]) for c in sample if k < len(c)) else "no list" for k in range(len(names))
+        ]
+        layout = scan_names.layout(names, kinds, source.naming)
         if layout is None:
             return []
         used, found = {k for scan in layout.scans for k in scan}, []

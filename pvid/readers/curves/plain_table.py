@@ -3,7 +3,7 @@
 import warnings
 from typing import Any
 
-from pvid.readers.curves import scan_names, sweeps
+from pvid.readers.curves import curve_rows, scan_names, sweeps
 from pvid.readers.curves.sweeps import Points, Sweep
 from pvid.readers.text import numbers, remarks, units
 from pvid.readers.text.columns import CURRENT, CURVE, VOLTAGE, Heading
@@ -28,9 +28,16 @@ def _two_numbers(cells: list[str], above: list[str]) -> tuple[Header, bool] | No
 
 def _has_non_data_rows(table: RawTable) -> bool:
     """Whether some rows are not points at all, such as those of a footer or a second table."""
+    volts = {row: table.cell("v", row) for row in table.faults}
     return any(
-        not numbers.is_number(table.cell("v", row)) or not table.cell("i", row) for row in table.faults
+        not numbers.is_number(cell) or curve_rows.is_list(cell) or not table.cell("i", row)
+        for row, cell in volts.items()
     )
+
+
+def _has_bare_current_beside_density(table: RawTable) -> bool:
+    layout = None if table.headings["i"].unit else scan_names.layout(table.top, (), table.source.naming)
+    return layout is not None and layout.density_beside(layout.scans[0]) is not None
 
 
 def _warn_of_other_scans(source: Source, names: list[str]) -> None:
@@ -65,6 +72,7 @@ class PlainTable:
                 table.has_header
                 and not _has_non_data_rows(table)
                 and not scan_names.names_several_scans(table.top, source.naming)
+                and not _has_bare_current_beside_density(table)
             )
 
     def accept(self) -> list[Sweep]:

@@ -144,6 +144,13 @@ class Layout(NamedTuple):
     passed_over: list[int]
     """Other voltages and currents, which the user might have meant."""
 
+    def density_beside(self, scan: Scan) -> int | None:
+        """The place of the nearest current density, if the scan's current has no unit."""
+        if self.roles[scan.i].kind != "i" or self.roles[scan.i].unit:
+            return None
+        places = [k for k, role in self.roles.items() if role.kind == "j" and not role.is_second_choice]
+        return min(places, key=lambda k: abs(k - scan.i), default=None)
+
 
 def _roles(names: Sequence[str], unit_row: Sequence[str], naming: Naming) -> dict[int, Role]:
     cells = list(zip_longest(names, unit_row[: len(names)], fillvalue=""))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvid.readers.curves import orientation, preamble, scans
+from pvid.readers.curves import milliamperes, orientation, preamble, scans
 from pvid.readers.text.table import RawTable
 from pvid_trainer.physics.curve import Curve
 from pvid_trainer.support.arrays import Floats
@@ -115,6 +115,9 @@ def _with_stated(table: RawTable, conditions: dict[str, Floats], curves: int) ->
 def from_points(points: Points, dark: bool) -> list[Sweep]:
     table = points.table
     v, i = table.required_values("v"), points.scale * table.required_values("i")
+    has_unit = table.headings["i"].unit or "A" in "".join(table.cells["i"][:1])
+    if table.has_header and not (dark or has_unit):
+        milliamperes.warn_if_too_large(table.source, v, i)
     groups = _by_label(table, points.name)
     conditions = {
         "irradiance": table.read("irradiance")[0],
