@@ -228,3 +228,13 @@ def test_no_header_has_a_name_that_a_frameworks_macro_could_take(folder, tmp_pat
         "-fsyntax-only",
         tmp_path / "main.cpp",
     )
+
+
+def test_a_label_is_enough(folder, datasheet_words, tmp_path):
+    label = {key: SHEET[key] for key in REQUIRED[:4]}
+    assert datasheet_words(label)[4:6] == [500_000, -3_000_000]
+    assert "has no beta_voc, so pvid assumes -0.3 %/K" in configure(folder, [({"datasheet": label}, {})])
+    flags = [f"--{key.replace('_', '')}={value}" for key, value in label.items()]
+    assert "typical of silicon" in pvid("generate", tmp_path, "--esphome", *flags).err
+    written = (tmp_path / "datasheets/module.yaml").read_text()
+    assert "v_oc: 49.5 V" in written and "beta_voc: -0.3 %/K" in written and "typical ones" in written

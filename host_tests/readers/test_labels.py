@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import pvid as api
+from integrations.watched import PLAIN, configured
 from pvid.cli import main
 from pvid_trainer.data import cec
 from support import pvid, pvid_csv, write_csv
@@ -110,3 +111,9 @@ def test_what_the_typical_values_cost_at_50_c():
     percent = 100 * (assumed / own - 1)
     assert np.percentile(percent, [5, 50, 95]) == pytest.approx([0.4, 2.5, 4.9], abs=0.06)
     assert np.median(percent[sheets.v_mp * sheets.i_mp > 350]) == pytest.approx(1.4, abs=0.06)
+
+
+def test_watch_takes_a_label(tmp_path):
+    values = ", ".join(f"{name} = {value}" for name, value in LABEL.items())
+    ran = pvid("watch", configured(tmp_path, PLAIN, f"datasheet = {{ {values} }}\n"), "--check")
+    assert (ran.status, ran.err.count(ASSUMED)) == (0, 1)

@@ -47,6 +47,10 @@ def _check_datasheet(sheet: Config) -> Config:
         _words(sheet)
     except ValueError as error:
         raise cv.Invalid(f"The datasheet is refused: {error}") from error
+    for name, value in quantities.assumed(sheet).items():
+        _LOGGER.warning(
+            "The datasheet has no %s, so pvid assumes %s, which is typical of silicon", name, value
+        )
     return sheet
 
 

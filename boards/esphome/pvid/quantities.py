@@ -13,9 +13,9 @@ _TEMPERATURES = {"C": (1.0, 0.0), "F": (5 / 9, -160 / 9), "K": (1.0, -273.15)}
 _IRRADIANCES = {"W/m2": 1.0, "kW/m2": 1e3, "mW/cm2": 10.0}
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(.*)")
 _RATINGS = {"v_oc": "V", "i_sc": "A", "v_mp": "V", "i_mp": "A"}
-REQUIRED = (*_RATINGS, "alpha_sc", "beta_voc")
+REQUIRED = tuple(_RATINGS)
 EFFICIENCY = "relative_efficiency_200"
-OPTIONAL = ("gamma_pmp", EFFICIENCY)
+OPTIONAL = ("alpha_sc", "beta_voc", "gamma_pmp", EFFICIENCY)
 
 
 def _plain(text: str) -> str:
@@ -59,8 +59,14 @@ def _coefficient(name: str, given: Any, base: str, rating: float) -> float:
     return _value(name, given, units, f"%/K, {base}/K or m{base}/K, with its unit")
 
 
+def assumed(sheet: dict[str, Any]) -> dict[str, str]:
+    """Typical values of the temperature coefficients that it lacks."""
+    return {name: f"{value} %/K" for name, value in LIMITS["typical_percent"].items() if name not in sheet}
+
+
 def datasheet_words(sheet: dict[str, Any], is_unusual: bool = False) -> list[int]:
     """The fields of pvid_datasheet, and then the efficiency in millionths. Raises ValueError with the cause."""
+    sheet = sheet | assumed(sheet)
     ratings = [
         _value(name, sheet[name], {"": 1.0, **_units(base)}, f"{base} or m{base}")
         for name, base in _RATINGS.items()

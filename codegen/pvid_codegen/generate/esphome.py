@@ -9,7 +9,7 @@ import numpy as np
 from pvid_codegen.generate import export, render, sources
 from pvid_codegen.generate.library import Library
 from pvid_trainer.health.words import DEFAULT_LIMITS
-from pvid_trainer.physics.datasheet import MAX_COEFFICIENT, Datasheets
+from pvid_trainer.physics.datasheet import MAX_COEFFICIENT, TYPICAL_PERCENT, Datasheets
 from pvid_trainer.physics.plausibility import PLAUSIBLE
 from pvid_trainer.physics.translation import EFFICIENCY_RANGE
 from pvid_trainer.support.atomic import write_atomically
@@ -28,6 +28,7 @@ def _limits() -> str:
         "largest_coefficient": MAX_COEFFICIENT,
         "efficiency": EFFICIENCY_RANGE,
         "plausible_percent": PLAUSIBLE,
+        "typical_percent": TYPICAL_PERCENT,
         "default_limits": DEFAULT_LIMITS,
         "statuses": {status.name.lower(): status.text for status in Status},
     }
@@ -49,6 +50,8 @@ def _datasheet(name: str, sheet: Datasheets) -> str:
     lines += [
         f"{key}: {value[0]:.9g} {unit}" for key, (value, unit) in values.items() if np.isfinite(value[0])
     ]
+    if all(np.isclose(percent[key][0], typical) for key, typical in TYPICAL_PERCENT.items()):
+        lines.append("# The temperature coefficients are typical ones: put in the maker's, if they differ.")
     if any(percent[key][0] < low or percent[key][0] > high for key, (low, high) in PLAUSIBLE.items()):
         lines.append("unusual: true  # a temperature coefficient is implausible: check it")
     return "\n".join(lines) + "\n"

@@ -26,7 +26,7 @@ from pvid.integrations.mqtt.sources import (
     identifier,
 )
 from pvid.readers import datasheets
-from pvid_trainer.physics.datasheet import REQUIRED, Datasheets
+from pvid_trainer.physics.datasheet import LABEL, REQUIRED, Datasheets
 from pvid_trainer.support.errors import PvidError
 
 PASSWORD_VARIABLE = "PVID_MQTT_PASSWORD"
@@ -185,7 +185,7 @@ class _Reader:
             modules = named(path if datasheets.is_file(str(path)) else given)
         else:
             _Table(given, "its keys", (*REQUIRED, "gamma_pmp"))
-            if missing := [name for name in REQUIRED if name not in given]:
+            if missing := [name for name in LABEL if name not in given]:
                 raise PvidError(f"it lacks {', '.join(missing)}")
             modules = datasheets.from_flags("datasheet", {name: str(value) for name, value in given.items()})
         if len(modules.names) != 1 or modules.unreadable:
