@@ -14,6 +14,7 @@ import click
 from pvid.commands.calibrate import calibrate
 from pvid.commands.device import device
 from pvid_trainer import __version__
+from pvid_trainer.support import signals
 from pvid_trainer.support.errors import DatasheetWarning, PvidError, ReadWarning
 
 # Each is the function of that name in the module of that name.
@@ -31,7 +32,7 @@ class _Group(click.Group):
     """Turns pvid's errors and warnings into one line each on stderr."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings():
+        with signals.unwinding(), warnings.catch_warnings():
             for category in (DatasheetWarning, ReadWarning):
                 warnings.simplefilter("always", category)
             warnings.showwarning = lambda message, *_, **__: click.echo(f"pvid: warning: {message}", err=True)
@@ -39,6 +40,9 @@ class _Group(click.Group):
                 return super().invoke(ctx)
             except PvidError as error:
                 click.echo(f"pvid: {error}", err=True)
+                ctx.exit(2)
+            except MemoryError:
+                click.echo("pvid: there is not enough memory for this input: give it in parts", err=True)
                 ctx.exit(2)
             except BrokenPipeError:
                 raise  # click ends quietly, as `pvid ... | head` needs

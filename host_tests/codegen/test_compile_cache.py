@@ -1,9 +1,14 @@
 """What the cache of objects may share between builds, and what it may not."""
 
+import shutil
+import sys
+
 import pytest
 
-from pvid_codegen.runners import tools
+from pvid_codegen.generate import render
+from pvid_codegen.runners import shipped, tools
 from pvid_trainer.support.errors import PvidError
+from support import run
 
 FILES = {
     "main.c": '#include <stdio.h>\nint value(void);\nint main(void) { printf("%d", value()); return 0; }\n',
@@ -61,3 +66,53 @@ def test_a_deleted_object_is_compiled_again(tmp_path):
     for path in tmp_path.glob("*.o"):
         path.unlink()
     assert printed(FILES, link_flags=["-lm"]) == 1
+
+
+def test_the_cache_and_the_compiler_may_be_given_by_relative_paths(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PVID_CACHE", "my/cache")
+    (tmp_path / "my-cc").symlink_to(tools.require("cc"))
+    assert tools.run([tools.compile_cached("./my-cc", (), FILES)]) == b"1"
+
+
+def test_the_shipped_c_is_rendered_again_only_if_its_origins_or_its_copy_change(
+    tmp_path, monkeypatch, c_files
+):
+    renders = []
+    monkeypatch.setattr(render, "c_files", lambda _: renders.append(1) or c_files)
+    template = tmp_path / "templates/a.j2"
+    template.parent.mkdir()
+    monkeypatch.setattr(shipped, "ORIGINS", (*shipped.ORIGINS, template.parent))
+    for text, count in (("a", 1), ("a", 1), ("b", 2)):
+        template.write_text(text)
+        assert (shipped.c_files.__wrapped__(), len(renders)) == (c_files, count)
+    for path in tmp_path.glob("*.json"):
+        path.write_text("{")
+    assert shipped.c_files.__wrapped__() == c_files
+
+
+def test_a_second_run_of_the_c_imports_nothing_slow(shared_folder, monkeypatch):
+    monkeypatch.setenv("PVID_CACHE", str(shared_folder / "cache"))
+    shipped.c_files.__wrapped__()
+    program = "import pvid, sys; [pvid.predict('KD210GX-LP', 800, 40, engine=e) for e in ('c', 'exact')]"
+    modules = set(run(sys.executable, "-c", program + "; print(*sys.modules)").split())
+    assert "numpy" in modules and not modules & {"jinja2", "scipy", "pandas", "pvlib", "sklearn"}
+
+
+@pytest.mark.parametrize(
+    ("platform", "has_apt", "said"),
+    [
+        ("linux", True, "apt install gcc"),
+        ("linux", False, "install gcc or clang with your package manager"),
+        ("darwin", True, "xcode-select --install"),
+        ("win32", False, "install gcc from MSYS2 or WinLibs"),
+    ],
+)
+def test_a_missing_compiler_is_to_be_had_in_the_systems_own_way(monkeypatch, platform, has_apt, said):
+    monkeypatch.setattr(
+        shutil, "which", lambda tool, **_: "/usr/bin/apt" if has_apt and tool == "apt" else None
+    )
+    monkeypatch.setattr(sys, "platform", platform)
+    with pytest.raises(PvidError, match=f"^cc is not on the PATH: {said}$"):
+        tools.require("cc")
+    assert ("apt" in tools.absence("avr-gcc")) == ("apt" in said)

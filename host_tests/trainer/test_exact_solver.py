@@ -1,10 +1,12 @@
 import numpy as np
 import pvlib
 import pytest
+from scipy.special import wrightomega
 
 from pvid.studies.datasheets import datasheet_errors
 from pvid_trainer.data import cec
 from pvid_trainer.physics.datasheet import Datasheets
+from pvid_trainer.physics.diode import omega
 from pvid_trainer.physics.identified import PARAMETERS
 from pvid_trainer.solvers import reduced
 from pvid_trainer.solvers.identify import identify_exact
@@ -56,3 +58,8 @@ def test_a_high_vmp_gives_up_the_series_resistance():
         0,
     )
     assert np.abs(list(datasheet_errors(sheets, found).values())).max() < 1e-7
+
+
+def test_the_wright_omega_function_is_scipys():
+    t = np.r_[np.linspace(-700, 700, 20001), np.logspace(0, 308, 100), -np.inf, np.inf, np.nan]
+    np.testing.assert_allclose(omega(t), wrightomega(t), rtol=2e-14)

@@ -52,11 +52,16 @@ def library_in(folder: Path | None, model: ModelSource = None) -> tuple["Library
 
 @cache
 def _of_shipped(engine: str) -> Engine:
-    return fixed_point(engine, model_file.shipped())
+    if engine != "c":
+        return fixed_point(engine, model_file.shipped())
+    from pvid_codegen.runners import host, shipped
+    from pvid_codegen.runners.engine import FixedEngine
+
+    return FixedEngine(host.HostRunner(shipped.c_files()))
 
 
 def fixed_point(engine: str, model: Model) -> "FixedEngine":
-    from pvid_codegen.generate import library, render
+    from pvid_codegen.generate import library
     from pvid_codegen.runners import host
     from pvid_codegen.runners.engine import FixedEngine
 
@@ -64,7 +69,11 @@ def fixed_point(engine: str, model: Model) -> "FixedEngine":
         raise PvidError(f"unknown engine {engine!r}: choose {', '.join(ENGINES)}")
     reference = library.Library(model)
     reference.require_photovoltaic()
-    return FixedEngine(reference if engine == "fixed" else host.HostRunner(render.c_files(reference)))
+    if engine == "fixed":
+        return FixedEngine(reference)
+    from pvid_codegen.generate import render
+
+    return FixedEngine(host.HostRunner(render.c_files(reference)))
 
 
 def select(engine: str, model: ModelSource = None) -> Engine:

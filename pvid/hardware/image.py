@@ -13,8 +13,8 @@ from pvid.hardware import boards
 from pvid.hardware.boards import Board
 from pvid_codegen.generate import export, sources
 from pvid_codegen.generate.library import Library
-from pvid_codegen.runners import tools
-from pvid_trainer.support.atomic import make_folder, write_atomically
+from pvid_codegen.runners import packages, tools
+from pvid_trainer.support.atomic import make_folder, write_together
 from pvid_trainer.support.errors import PvidError
 
 _PARTITIONS_ADDRESS = 0x8000
@@ -35,7 +35,7 @@ def _arduino_folder() -> Path:
 def _local_obstacle(board: Board) -> str:
     """What an installed compiler still lacks for this board; empty if nothing."""
     if board.framework and not (_arduino_folder() / "cores" / "arduino").is_dir():
-        remedy = "apt install arduino-core-avr, or set PVID_ARDUINO_AVR"
+        remedy = f"{packages.remedy('arduino-core-avr')}, or set PVID_ARDUINO_AVR"
         return f"there is no Arduino core in {_arduino_folder()}: {remedy}"
     machine = boards.options(board.id)["custom_machine"].split()
     command = [tools.require(board.compiler), *machine, "-E", "-x", "c", "-"]
@@ -156,5 +156,5 @@ def build(
             )
             raise PvidError(f"PlatformIO failed{how}:\n{(done.stdout + done.stderr)[-3000:]}")
         products = project / ".pio" / "build" / board
-        write_atomically(folder / "firmware.elf", _product(products, "firmware.elf"))
-        write_atomically(folder / "firmware.bin", flash_contents(target, products))
+        elf, flash = _product(products, "firmware.elf"), flash_contents(target, products)
+        write_together({folder / "firmware.elf": elf, folder / "firmware.bin": flash})

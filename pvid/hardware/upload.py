@@ -10,17 +10,11 @@ from serial.tools import list_ports
 
 from pvid.hardware import image
 from pvid.hardware.boards import Board
-from pvid_codegen.runners import tools
+from pvid_codegen.runners import packages, tools
 from pvid_trainer.support.errors import MissingToolError, PvidError
 
 _IMAGE = "firmware.bin"
 _TIMEOUT_SECONDS = 300
-_INSTALL = {
-    "openocd": "apt install openocd",
-    "st-flash": "apt install stlink-tools",
-    "esptool": "pip install esptool",
-    "avrdude": "apt install avrdude",
-}
 _JOIN_GROUP = "join the group that owns it, often dialout, and log in again"
 
 # A G0 that was blank at power-on starts ST's boot loader at every reset, until EMPTY in FLASH_ACR is cleared.
@@ -67,8 +61,8 @@ def _choose_tool(board: Board, wanted: str | None) -> tuple[str, str]:
     names = [wanted] if wanted else suitable
     for name in names:
         if path := tools.locate(name):
-            return name, str(Path(path).absolute())
-    remedies = ", or ".join(_INSTALL[name] for name in names)
+            return name, path
+    remedies = ", or ".join(map(packages.remedy, names))
     raise MissingToolError(f"flashing {board.id} needs {' or '.join(names)} on the PATH: {remedies}")
 
 

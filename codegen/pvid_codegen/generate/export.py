@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 from pvid_codegen.generate import naming, render
 from pvid_codegen.generate.library import Library
 from pvid_trainer.learning import model_file
-from pvid_trainer.support.atomic import write_atomically
+from pvid_trainer.support.atomic import write_together
 from pvid_trainer.support.errors import PvidError
 
 MANIFEST = "pvid-manifest.json"
@@ -62,16 +62,14 @@ def write_files(folder: Path, files: dict[str, str], prefix: str) -> None:
             if path.exists() and _sha256(path.read_bytes()) not in (before.get(name), after.get(name)):
                 cause = "it was edited after pvid wrote it" if name in before else "pvid did not write it"
                 raise PvidError(f"{path} is in the way: {cause}. Move it or choose another folder")
-        for name, text in files.items():
+        for name in files:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            write_atomically(folder / name, text)
-        for name in before.keys() - after.keys():
-            (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise PvidError(f"cannot write {error.filename}: {error.strerror}") from error
-    write_atomically(
-        folder / MANIFEST,
-        json.dumps({"version": _MANIFEST_VERSION, "prefix": prefix, "files": after}, indent=1) + "\n",
+    manifest = json.dumps({"version": _MANIFEST_VERSION, "prefix": prefix, "files": after}, indent=1) + "\n"
+    write_together(
+        {folder / name: text for name, text in (files | {MANIFEST: manifest}).items()},
+        [folder / name for name in before.keys() - after.keys()],
     )
 
 

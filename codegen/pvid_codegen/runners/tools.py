@@ -13,25 +13,15 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
+from pvid_codegen.runners import packages
 from pvid_trainer.support.errors import MissingToolError, PvidError
 
-_PACKAGES = {
-    "cc": "gcc",
-    "arm-none-eabi-gcc": "gcc-arm-none-eabi libnewlib-arm-none-eabi",
-    "riscv64-unknown-elf-gcc": "gcc-riscv64-unknown-elf picolibc-riscv64-unknown-elf",
-    "xtensa-lx106-elf-gcc": "gcc-xtensa-lx106",
-    "avr-gcc": "gcc-avr avr-libc",
-    "arm-none-eabi-objdump": "binutils-arm-none-eabi",
-    "qemu-system-xtensa": "qemu-system-misc",
-    "simavr": "simavr libsimavr-dev libelf-dev",
-    "st-flash": "stlink-tools",
-}
 _INCLUDED_UNIT = re.compile(r'include\s*["<](?:\./)?([^">]+\.[cS])[">]')
 
 
 def cache_folder() -> Path:
     """For builds that can be made again. ``PVID_CACHE`` moves it."""
-    folder = Path(os.environ.get("PVID_CACHE") or user_cache_path("pvid"))
+    folder = Path(os.environ.get("PVID_CACHE") or user_cache_path("pvid")).absolute()
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -41,11 +31,12 @@ def cache_folder() -> Path:
 
 def locate(tool: str) -> str | None:
     """Look on the PATH, and beside this Python for tools that pip installed."""
-    return shutil.which(tool) or shutil.which(tool, path=Path(sys.executable).parent)
+    found = shutil.which(tool) or shutil.which(tool, path=Path(sys.executable).parent)
+    return found and str(Path(found).absolute())  # compilers run in another folder
 
 
 def absence(tool: str) -> str:
-    return f"{tool} is not on the PATH. On Debian or Ubuntu: apt install {_PACKAGES.get(tool, tool)}"
+    return f"{tool} is not on the PATH: {packages.remedy(tool)}"
 
 
 def require(tool: str) -> str:

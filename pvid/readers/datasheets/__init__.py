@@ -126,17 +126,17 @@ class _Catalogue:
 
     def __init__(self, listed: Listed) -> None:
         self.listed, self.names = listed, listed.full_names()
-        self._in_pvlib = [_PVLIB_REPLACES.sub("_", name) for name in self.names]
-        self._normalised = list(map(_normalised, self.names))
 
     def rows(self, name: str) -> list[int]:
         """Those with this name: as listed, as pvlib's ``retrieve_sam`` spells it, normalised, or as a suffix."""
         wanted = _normalised(name)
+        word = max(wanted.split("_"), key=len)  # every spelling has it, and it is found far faster
+        likely = {row: candidate for row, candidate in enumerate(self.names) if word in candidate.lower()}
         rows = (
-            [row for row, candidate in enumerate(self.names) if candidate == name]
-            or [row for row, candidate in enumerate(self._in_pvlib) if candidate == name]
-            or [row for row, candidate in enumerate(self._normalised) if candidate == wanted]
-            or [row for row, candidate in enumerate(self._normalised) if candidate.endswith("_" + wanted)]
+            [row for row, candidate in likely.items() if candidate == name]
+            or [row for row, candidate in likely.items() if _PVLIB_REPLACES.sub("_", candidate) == name]
+            or [row for row, candidate in likely.items() if _normalised(candidate) == wanted]
+            or [row for row, candidate in likely.items() if _normalised(candidate).endswith("_" + wanted)]
         )
         values = np.column_stack(list(vars(self.listed.sheets.take(rows)).values()))
         # A module that is listed twice over counts once.
@@ -144,7 +144,7 @@ class _Catalogue:
 
     def near(self, name: str) -> list[str]:
         wanted = _normalised(name)
-        within = [self.names[row] for row, candidate in enumerate(self._normalised) if wanted in candidate]
+        within = [candidate for candidate in self.names if wanted in _normalised(candidate)]
         return within or difflib.get_close_matches(name, self.names, cutoff=0.8)
 
     def module(self, row: int) -> Modules:

@@ -1,6 +1,5 @@
 """The California Energy Commission's module list, as pvlib ships it."""
 
-import csv
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -40,13 +39,17 @@ def path() -> Path:
 
 @cache
 def load() -> CecList:
-    with path().open(encoding="utf-8", newline="") as stream:
-        rows = list(csv.DictReader(stream))[2:]
+    fields = np.dtype(
+        [("Name", "O"), ("Technology", "O"), ("N_s", "i8"), *((name, "f8") for name in _COLUMNS)]
+    )
+    with path().open(encoding="utf-8") as stream:
+        places = list(map(stream.readline().strip().split(",").index, fields.names or ()))
+        rows = np.loadtxt(stream, fields, None, ",", skiprows=2, usecols=places, quotechar='"')
     return CecList(
-        np.array([row["Name"] for row in rows]),
-        np.array([row["Technology"] for row in rows]),
-        np.array([int(row["N_s"]) for row in rows]),
-        Datasheets.of(*([float(row[column]) for row in rows] for column in _COLUMNS)),
+        rows["Name"].astype(str),
+        rows["Technology"].astype(str),
+        rows["N_s"].copy(),
+        Datasheets.of(*(rows[name] for name in _COLUMNS)),
     )
 
 

@@ -20,10 +20,14 @@ class KeyPoints(NamedTuple):
     p_mp: Floats
 
 
-def _omega(t: Floats) -> Floats:
-    from scipy.special import wrightomega
-
-    return np.asarray(wrightomega(t))
+@np.errstate(all="ignore")
+def omega(t: Floats) -> Floats:
+    """The w with w + ln w = t. SciPy has it too, but takes longer to import than most commands take to run."""
+    w = np.maximum(t, 0) + np.log1p(np.exp(-np.abs(t)))
+    w = w * (1 - np.log1p(w) / (2 + w))  # within 2 %, and each of Newton's steps squares that
+    for _ in range(3):
+        w = w * (1 + (t - np.log(w) - w) / (1 + w))
+    return np.where((t < -40) | (t == np.inf), np.exp(t), w)
 
 
 class Diode(NamedTuple):
@@ -44,9 +48,7 @@ class Diode(NamedTuple):
         i_l, i_o, r_s, r_sh, a = self
         v, per_divider = np.asarray(voltage, dtype=float), 1 / (1 + r_s / r_sh)
         log_diode = np.log(i_o * per_divider) + (v + r_s * (i_l + i_o)) * per_divider / a
-        i_diode = np.where(
-            r_s > 0, np.divide(a, r_s) * _omega(np.log(r_s / a) + log_diode), np.exp(log_diode)
-        )
+        i_diode = np.where(r_s > 0, np.divide(a, r_s) * omega(np.log(r_s / a) + log_diode), np.exp(log_diode))
         return np.asarray((i_l + i_o - v / r_sh) * per_divider - i_diode)
 
     @np.errstate(all="ignore")
@@ -57,8 +59,8 @@ class Diode(NamedTuple):
         i_internal = i_l + i_o - i  # what the diode and the shunt carry between them
         log_scale = np.log(i_o) + np.log(r_sh / a)
         t = log_scale + i_internal * r_sh / a
-        omega = _omega(t)
-        v_d_per_a = np.where(t > 0, np.log(omega), t - omega) - log_scale
+        w = omega(t)
+        v_d_per_a = np.where(t > 0, np.log(w), t - w) - log_scale
         return np.asarray(a * np.where(np.isinf(r_sh), np.log(i_internal) - np.log(i_o), v_d_per_a) - i * r_s)
 
     @np.errstate(all="ignore")
