@@ -46,7 +46,7 @@ def predicted(path, text, *named):
 def logged(path, text):
     path.write_text(text, encoding="utf-8")
     with warnings.catch_warnings(action="ignore"):
-        return conditions.from_file(Source(path), columns.LOGGED_POINTS)
+        return next(conditions.from_file(Source(path), columns.LOGGED_POINTS))
 
 
 @pytest.mark.parametrize(
@@ -212,11 +212,7 @@ def test_sense_takes_the_air_only_with_an_irradiance(path):
 
 def test_logged_points_may_lack_the_weather(path):
     found = logged(path, "module,v,i,temperature\nA,30,5,\nB,-9999,5,40\nB,31,5,41")
-    assert (list(found.values), list(found.unreadable), found.is_from_air) == (
-        ["v", "i", "temperature"],
-        [1],
-        False,
-    )
+    assert (list(found.values), list(found.unreadable)) == (["v", "i", "temperature"], [1])
     assert found.labels["module"].tolist() == ["A", "B", "B"]
-    assert logged(path, "v,i,poa,temp_air\n30,5,800,20").is_from_air
+    assert logged(path, "v,i,poa,temp_air\n30,5,800,20").values["temperature"] == pytest.approx(STILL)
     assert "temperature" not in logged(path, "v,i,temp_air\n30,5,20").values

@@ -2,7 +2,8 @@
 
 import shlex
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import wraps
 from inspect import signature
@@ -74,12 +75,15 @@ def note(message: str) -> None:
     click.echo(message, err=True)
 
 
-def end_if_refused(table: Mapping[str, Any], failed: bool = False) -> None:
-    refused = sum(status == "refused" for status in table.get("status", ()))
-    if refused:
-        note(f"pvid: {refused} of {len(table['status'])} rows refused")
-    if refused or failed:
+def _end(statuses: Counter[str], failed: bool) -> None:
+    if statuses["refused"]:
+        note(f"pvid: {statuses['refused']} of {statuses.total()} rows refused")
+    if statuses["refused"] or failed:
         raise click.exceptions.Exit(1)
+
+
+def end_if_refused(table: Mapping[str, Any], failed: bool = False) -> None:
+    _end(Counter(table.get("status", ())), failed)
 
 
 class Results(NamedTuple):
@@ -111,6 +115,17 @@ class Results(NamedTuple):
                     click.echo(text, nl=False)
         else:
             write_atomically(self.path, (text.encode(errors="replace") for text in texts))
+
+    def write_counting(self, parts: Iterable[Mapping[str, Any]]) -> None:
+        """Likewise. Exit with 1 if a row was refused."""
+        statuses = Counter[str]()
+
+        def counted(part: Mapping[str, Any]) -> Mapping[str, Any]:
+            statuses.update(part["status"].tolist())
+            return part
+
+        self.write_parts(map(counted, parts))
+        _end(statuses, False)
 
 
 def require_table_file(path: Path) -> None:
@@ -182,7 +197,7 @@ class Files:
 
         return self._counted(_reported(curves.from_path(self.source(path), dark, area)))
 
-    def conditions(self, path: Path, columns: tuple["Column", ...]) -> "Readings":
+    def conditions(self, path: Path, columns: tuple["Column", ...]) -> Iterator["Readings"]:
         from pvid.readers.logs import conditions
 
         return self._counted(conditions.from_file(self.source(path), columns))

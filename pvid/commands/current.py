@@ -1,4 +1,6 @@
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -16,10 +18,15 @@ def current(model: Path, points: Path, engine: str, files: Files, results: Resul
     from pvid.api import learning
     from pvid.readers.text import columns
 
-    values, unreadable, labels, _ = files.conditions(points, columns.POINTS)
-    table = learning.current_table(model, engine, **values, unreadable=unreadable)
-    if outside := sum(table["status"] == "extrapolated"):
-        note(
-            f"pvid: warning: {outside} of {len(table['i'])} points lie outside the range that the model learned"
-        )
-    results.write(table | labels)
+    pieces = files.conditions(points, columns.POINTS)
+
+    def parts() -> Iterator[dict[str, Any]]:
+        outside = count = 0
+        for values, unreadable, labels in pieces:
+            table = learning.current_table(model, engine, **values, unreadable=unreadable)
+            outside, count = outside + (table["status"] == "extrapolated").sum(), count + len(table["i"])
+            yield table | labels
+        if outside:
+            note(f"pvid: warning: {outside} of {count} points lie outside the range that the model learned")
+
+    results.write_counting(parts())

@@ -1,3 +1,4 @@
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -46,7 +47,8 @@ def predict(
     import numpy as np
 
     from pvid.api import engines, prediction
-    from pvid.commands.pairing import Pairs
+    from pvid.commands.pairing import paired
+    from pvid.readers.logs.conditions import Readings
     from pvid.readers.text import columns
 
     if conditions is None:
@@ -54,19 +56,22 @@ def predict(
             "irradiance": np.array([1000.0 if irradiance is None else irradiance]),
             "temperature": np.array([25.0 if temperature is None else temperature]),
         }
-        unreadable: dict[int, str] = {}
-        labels: dict[str, Any] = {}
+        pieces = iter([Readings(values, {}, {})])
     elif irradiance is not None or temperature is not None:
         raise click.UsageError("give --conditions, or --irradiance and --temperature, not both")
     else:
-        values, unreadable, labels, _ = files.conditions(conditions, columns.CONDITIONS)
+        pieces = files.conditions(conditions, columns.CONDITIONS)
     calculator = engines.select(engine)
-    pairs = Pairs(calculator, modules, translation, values, unreadable, labels)
-    table = pairs.names | prediction.prediction_table(
-        calculator, pairs.module, **pairs.values, unreadable=pairs.unreadable
+    parts: Iterable[Mapping[str, Any]] = (
+        pairs.names
+        | prediction.prediction_table(calculator, pairs.module, **pairs.values, unreadable=pairs.unreadable)
+        | pairs.labels
+        for pairs in paired(calculator, modules, translation, pieces)
     )
     if plot:
         from pvid.pictures import canvas, curves
 
-        canvas.save(curves.predicted(table), plot)
-    results.write(table | pairs.labels)
+        parts = held = list(parts)  # the picture chooses among all rows
+        whole = {name: np.concatenate([part[name] for part in held]) for name in held[0]}
+        canvas.save(curves.predicted(whole), plot)
+    results.write_counting(parts)

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -37,10 +37,9 @@ def sense(
     results: Results,
 ) -> None:
     """Use a module as a sensor of irradiance and temperature."""
-    import numpy as np
-
     from pvid.api import engines, fitting, prediction
-    from pvid.commands.pairing import Pairs
+    from pvid.commands.pairing import Pairs, paired
+    from pvid.readers.logs.conditions import Readings
     from pvid.readers.text import columns
 
     calculator = engines.select(engine)
@@ -48,25 +47,23 @@ def sense(
         read = files.curves(curves, area=area)
         fits = fitting.sweep_table(calculator, *read)
         unfitted = {row: reason for row, reason in enumerate(fits["reason"]) if reason}
-        pairs = Pairs(
-            calculator,
-            modules,
-            translation,
-            {name: fits[name] for name in ("curve", "i_sc", "v_oc")},
-            unfitted,
-        )
-        table = prediction.conditions_table(
-            calculator, pairs.module, pairs.values["i_sc"], pairs.values["v_oc"], pairs.unreadable
-        )
-        table |= {name: np.tile(times, len(modules.names)) for name, times in read.time_column().items()}
+        values = {name: fits[name] for name in ("curve", "i_sc", "v_oc")}
+        pieces = iter([Readings(values, unfitted, read.time_column())])
     elif points is not None and curves is None:
         if area is not None:
             raise click.UsageError("--area goes with --curves")
-        values, unreadable, labels, _ = files.conditions(points, columns.OPERATING_POINTS)
-        pairs = Pairs(calculator, modules, translation, values, unreadable, labels)
-        table = prediction.irradiance_table(
-            calculator, pairs.module, **pairs.values, unreadable=pairs.unreadable
-        )
+        pieces = files.conditions(points, columns.OPERATING_POINTS)
     else:
         raise click.UsageError("give either --curves or --points")
-    results.write(pairs.names | pairs.values | table | pairs.labels)
+
+    def sensed(pairs: Pairs) -> dict[str, Any]:
+        module, names, values, labels, unreadable = pairs
+        if points is None:
+            table = prediction.conditions_table(
+                calculator, module, values["i_sc"], values["v_oc"], unreadable
+            )
+        else:
+            table = prediction.irradiance_table(calculator, module, **values, unreadable=unreadable)
+        return names | values | table | labels
+
+    results.write_counting(map(sensed, paired(calculator, modules, translation, pieces)))

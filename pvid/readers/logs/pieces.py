@@ -11,7 +11,7 @@ from itertools import chain
 from typing import BinaryIO
 
 from pvid.readers.logs import layouts
-from pvid.readers.logs.log_header import LogRules
+from pvid.readers.logs.weather_header import WeatherRules
 from pvid.readers.text.source import MAX_BYTES, Source
 from pvid.readers.text.table import NO_ROWS, RawTable
 from pvid_trainer.support.errors import PvidError
@@ -90,8 +90,9 @@ def _without_nuls(block: bytes) -> bytes:
     return re.sub(rb"(?<=[\d.])\0+(?=[\d.])", b"?", block).replace(b"\0", b"") if b"\0" in block else block
 
 
-def read(source: Source, raw: BinaryIO) -> Iterator[tuple[RawTable, LogRules]]:
-    magic = raw.read(4)
+def read(rules: WeatherRules, raw: BinaryIO) -> Iterator[RawTable]:
+    """``raw`` holds the bytes of ``rules.source``, which becomes each piece in turn."""
+    source, magic = rules.source, raw.read(4)
     raw.seek(0)
     unpacked = gzip.GzipFile(fileobj=raw) if magic.startswith(b"\x1f\x8b") else raw
     blocks = _parquet_blocks(source, raw) if magic == b"PAR1" else _blocks(source, unpacked)
@@ -106,7 +107,7 @@ def read(source: Source, raw: BinaryIO) -> Iterator[tuple[RawTable, LogRules]]:
                     f"it is over the limit of {MAX_BYTES >> 20} MiB, which only CSV in UTF-8 may pass"
                 )
         blocks = iter([first])
-    rules, header, lines, delimiter = LogRules(source), b"", 0, ""
+    header, lines, delimiter = b"", 0, ""
     for block in blocks:
         left_out = lines - header.count(b"\n")
         lines += block.count(b"\n")
@@ -123,4 +124,4 @@ def read(source: Source, raw: BinaryIO) -> Iterator[tuple[RawTable, LogRules]]:
             header = b"".join(line + b"\n" for line in block.split(b"\n", table.lines[0] - 1)[:-1])
             delimiter = table.delimiter
         table.lines_left_out = left_out
-        yield table, rules
+        yield table

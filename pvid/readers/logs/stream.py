@@ -5,7 +5,6 @@ import re
 import shutil
 import sys
 import tempfile
-import warnings
 import weakref
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -13,11 +12,10 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
-
 from pvid.readers.logs import pieces
 from pvid.readers.logs.log import Log
-from pvid.readers.logs.log_header import MODULE
+from pvid.readers.logs.log_header import MODULE, LogRules
+from pvid.readers.logs.once import saying_once
 from pvid.readers.logs.sheets import Sheet
 from pvid.readers.logs.survey import Survey
 from pvid.readers.text.source import MAX_FILES, Source
@@ -65,7 +63,7 @@ class Stream:
         self._kept: list[Sheet] = []
         """The sheets of a short log, which is then read only once."""
         self._sheets: Callable[[], Iterable[Sheet]] = self._as_filed
-        with self._saying_once():
+        with saying_once(self._said):
             sheets = iter(self._as_filed())
             first = next(sheets)
             if first.rules.inputs:
@@ -84,7 +82,7 @@ class Stream:
     def __iter__(self) -> Iterator[Log]:
         sheets = iter(self._sheets())
         while True:
-            with self._saying_once():
+            with saying_once(self._said):
                 if (sheet := next(sheets, None)) is None:
                     return
                 self._require_alike(sheet)
@@ -104,18 +102,6 @@ class Stream:
             raise sheet.table.source.error(
                 f"its columns are not those of {self._files[0].path}, so the two are not one log: give them apart"
             )
-
-    @contextmanager
-    def _saying_once(self) -> Iterator[None]:
-        """Each warning, whatever its numbers and its file."""
-        with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
-            warnings.simplefilter("always")
-            yield
-        for warning in caught:
-            kind = re.sub(r"[\d.,]+", "", str(warning.message).split(": ", 1)[-1])
-            if kind not in self._said:
-                self._said.add(kind)
-                warnings.warn(warning.message, stacklevel=2)
 
     @contextmanager
     def _opened(self, source: Source) -> Iterator[BinaryIO]:
@@ -148,7 +134,8 @@ class Stream:
             with self._opened(source) as raw:
                 size = raw.seek(0, io.SEEK_END)
                 raw.seek(0)
-                for table, rules in pieces.read(source, raw):
+                rules = LogRules(source)
+                for table in pieces.read(rules, raw):
                     sheet = Sheet(table, rules, (done + raw.tell() / max(size, 1)) / len(self._files))
                     held += len(table.source.data)
                     kept = [*kept, sheet] if held <= pieces.PIECE_BYTES else []
