@@ -87,7 +87,7 @@ def _from_keyed(points: Any) -> tuple[Log, labels.Axes]:
     return log, axes
 
 
-def _log_of(points: PointsLike) -> tuple[Log, labels.Axes]:
+def log_of(points: PointsLike) -> tuple[Log, labels.Axes]:
     if isinstance(points, str | os.PathLike):
         return logs.from_file(Source(Path(points))), {}
     return _from_keyed(points)
@@ -187,7 +187,7 @@ def track(
     >>> found["verdict"][[1, 140, 199]].tolist()
     ['learning', 'healthy', 'mismatch']
     """
-    log, axes = _log_of(points)
+    log, axes = log_of(points)
     sheet = None if datasheet is None else named(datasheet)
     options = whole_log.Options(sheet, series, parallel, engine, neighbours, within, time_format, limits)
     tracked = whole_log.whole([log], options)
@@ -248,7 +248,7 @@ def track_history(
     (['mismatch'], ['2024-06-01'])
     """
     pieces = (
-        logs.Stream([Source(Path(points))]) if isinstance(points, str | os.PathLike) else [_log_of(points)[0]]
+        logs.Stream([Source(Path(points))]) if isinstance(points, str | os.PathLike) else [log_of(points)[0]]
     )
     sheet = None if datasheet is None else named(datasheet)
     options = whole_log.Options(sheet, series, parallel, engine, neighbours, within, time_format, limits)

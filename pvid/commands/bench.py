@@ -50,7 +50,9 @@ STUDIES = {
     "intervals": ("history.intervals", "how often the rate's interval covers a simulated truth"),
     "losses": ("history.losses", "the energy that shade, outages and faults cost, beside the truth"),
     "recoveries": ("history.recoveries", "simulated cleanings found on real arrays"),
-    "rows": ("service.throughput", "the time of pvid track on a million rows, and on ten times that"),
+    "lengths": ("logs.lengths", "the lengths of real strings, as they are found from their logs"),
+    "unlabelled": ("logs.unlabelled", "false and injected faults on real arrays, with no datasheet"),
+    "rows": ("logs.throughput", "the time and memory of pvid track on a million rows, and on ten times that"),
     "watch": ("watch.cost", "the load of pvid watch with 100 panels, and its memory over a month"),
     "learned": ("learning.outdoor_models", "the learned models and their rivals on outdoor curves"),
     "mlp": ("learning.paper_module", "the MLP on its paper's module"),
@@ -78,6 +80,9 @@ STUDIES = {
     help="The compiler's level for the cycles or time study. The boards' images use Os.  [default: O2]",
 )
 @click.option("--data", type=PATH, help="The folder of public data sets that docs/figures.md lists.")
+@click.option(
+    "--against", type=PATH, help="A checkout of another version of pvid, as the rival in the rows study."
+)
 @with_results
 def bench(study: str, results: Results, **options: Any) -> None:
     """Measure cost or accuracy, beside fair rivals. The default study is cost."""

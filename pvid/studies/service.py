@@ -1,8 +1,5 @@
 """How the C does on modules in service: real series with faults injected, and simulated modules."""
 
-import subprocess
-import sys
-import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,7 +12,6 @@ from pvid_trainer.health.service import limits
 from pvid_trainer.health.words import Hint, Outcome, Verdict
 from pvid_trainer.physics.datasheet import Datasheets
 from pvid_trainer.support.arrays import Floats
-from pvid_trainer.support.stopwatch import timed
 
 AGEING = Verdict.SERIES_RESISTANCE | Verdict.LOW_CURRENT
 FAULTS = {
@@ -265,33 +261,3 @@ def neighbours(roofs: int = 8, steps_s: Sequence[int] = (600, 3600)) -> Records:
             }
         )
     return records
-
-
-def throughput(millions: Sequence[float] = (1, 10)) -> Records:
-    """``pvid track`` with the C, from file to file, on a simulated module's points of every minute, nights included."""
-    year = service_series.logged(service_series.weather(0, 365, 60), np.random.default_rng(0))
-    lines = [f"{v:.1f},{i:.2f},{light:.1f},{cells:.1f}\n" for v, i, light, cells in year[:, :TIME].tolist()]
-    names, records = ("v_oc", "i_sc", "v_mp", "i_mp", "alpha_sc", "beta_voc"), []
-    with tempfile.TemporaryDirectory() as folder:
-        log, sheet, result = (Path(folder, name) for name in ("log.csv", "sheet.csv", "result.csv"))
-        values = ",".join(str(getattr(SHEET, name)[0]) for name in names)
-        sheet.write_text(f"{','.join(names)}\n{values}\n", encoding="utf-8")
-        arguments = [
-            "track",
-            str(log),
-            "--datasheet",
-            str(sheet),
-            "--engine",
-            "c",
-            "--time-format",
-            "s",
-            "-o",
-            str(result),
-        ]
-        for rows in (1000, *(round(count * 1e6) for count in millions)):  # the first run compiles the C
-            with log.open("w", encoding="utf-8") as file:
-                file.write("time,v,i,irradiance,temperature\n")
-                file.writelines(f"{60 * n},{lines[n % len(lines)]}" for n in range(rows))
-            _, seconds = timed(lambda: subprocess.check_output([sys.executable, "-m", "pvid", *arguments]))
-            records.append({"rows": rows, "seconds": seconds, "microseconds_a_row": 1e6 * seconds / rows})
-    return records[1:]
