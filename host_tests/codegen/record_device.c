@@ -68,9 +68,8 @@ static void take_point(void)
         clock_start_s += after_a_save == RESET_THE_CLOCK_TOO ? sample.time_s : 0;
     }
     pvid_track_status(&state, &status);
-    printf("%d %d %d %d %d %d %d %d %d %d", is_due, report.outcome, status.verdict, status.is_problem,
-           status.judgeable, status.health_ppm, status.loss_ppm, status.nameplate_ppm, status.shade_loss_ppm,
-           status.shaded_hours);
+    printf("%d %d %d %d %d %d %d %d %d", is_due, report.outcome, status.verdict, status.is_problem,
+           status.judgeable, status.health_ppm, status.loss_ppm, status.nameplate_ppm, status.shaded_hours);
 }
 
 int main(void)

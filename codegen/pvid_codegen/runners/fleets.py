@@ -20,8 +20,8 @@ from pvid_trainer.physics.translation import Module
 from pvid_trainer.support.arrays import Ints
 from pvid_trainer.support.status import Refusal, Status
 
-VERDICT, _, JUDGEABLE, HEALTH, LOSS, _, _, SHADED_HOURS, IS_ALONE, _HAS_ESTIMATE, ESTIMATE = range(
-    REPORT_WORDS, REPORT_WORDS + 11
+VERDICT, _, JUDGEABLE, HEALTH, LOSS, _, SHADED_HOURS, IS_ALONE, _HAS_ESTIMATE, ESTIMATE = range(
+    REPORT_WORDS, REPORT_WORDS + 10
 )
 _ANSWER_WORDS = ESTIMATE + ESTIMATE_WORDS
 """Of the ``answer`` of track.c."""

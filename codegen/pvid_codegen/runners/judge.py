@@ -23,7 +23,7 @@ from pvid_trainer.support.errors import PvidError
 from pvid_trainer.support.status import Refusal, Status
 
 ENGINES = ("fixed", "c")
-_ANSWER_WORDS = 28
+_ANSWER_WORDS = 27
 _OF_THE_REPORT = [1, 0, 4, 5, 7, 8], [27, 28, 41, 42, *range(31, 41)]
 """The places, in ``judge.report_words``, of what replay.c gives before the status and after it."""
 
@@ -136,8 +136,8 @@ def _percent(ppm: Ints) -> Floats:
 def _judged(answers: Ints, recorded: Recorded) -> Judged:
     """From the words that replay.c gives."""
     status, outcome, mismatch, has_verdict = answers[:, :4].T
-    standing = dict(zip(ModuleStatus._fields, answers[:, 6:14].T, strict=True))
-    p_mp, p_expected, *stc = words.to_reals(answers[:, 14:])
+    standing = dict(zip(ModuleStatus._fields, answers[:, 6:13].T, strict=True))
+    p_mp, p_expected, *stc = words.to_reals(answers[:, 13:])
     compared = np.where(p_expected > 0, 1.0, np.nan)
     irradiance, temperature = compared * answers[:, 4:6].T / 1e6
     verdicts = np.where(has_verdict, standing["verdict"], -1).tolist()

@@ -14,7 +14,8 @@ typedef struct {
     int32_t status, outcome, mismatch, has_verdict;
     pvid_conditions conditions;
     pvid_module_status standing;
-    pvid_real p_mp, expected_power, stc[5];
+    pvid_real p_mp, expected_power;
+    pvid_diode stc;
 } answer;
 
 static pvid_judge judge;
@@ -31,14 +32,15 @@ static int judge_sweep(const pvid_model *model, const head *given, pvid_point *p
     pvid_judge_sweep(&judge, &limits, model, points, given->points, &given->measured, &report);
     pvid_history_add_sweep(&history, &judge, model, points, given->points, &given->measured, &report,
                            given->time_s, given->marks);
-    answer found = {.status = (int32_t)report.status,
-                    .outcome = (int32_t)report.outcome,
-                    .mismatch = (int32_t)report.mismatch,
-                    .has_verdict = report.has_verdict,
-                    .conditions = report.conditions,
-                    .p_mp = report.points.p_mp,
-                    .expected_power = report.expected_power,
-                    .stc = {report.stc.i_l, report.stc.i_o, report.stc.r_s, report.stc.r_sh, report.stc.a}};
+    answer found;
+    found.status = (int32_t)report.status;
+    found.outcome = (int32_t)report.outcome;
+    found.mismatch = (int32_t)report.mismatch;
+    found.has_verdict = report.has_verdict;
+    found.conditions = report.conditions;
+    found.p_mp = report.points.p_mp;
+    found.expected_power = report.expected_power;
+    found.stc = report.stc;
     pvid_judge_status(&judge, &found.standing);
     return keep_entries(&entries, &history, pvid_history_ended) &&
            fwrite(&found, sizeof found, 1, stdout) == 1;

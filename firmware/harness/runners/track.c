@@ -65,8 +65,11 @@ static int write_answer(const pvid_track_state *state, const pvid_service_model 
 
 static int write_brief_answer(const pvid_track_state *state, const pvid_track_report *report)
 {
-    brief_answer found = {(uint8_t)report->outcome, (uint8_t)report->has_verdict, (uint8_t)report->judgeable,
-                          0};
+    brief_answer found;
+    found.outcome = (uint8_t)report->outcome;
+    found.has_verdict = (uint8_t)report->has_verdict;
+    found.judgeable = (uint8_t)report->judgeable;
+    found.lately_judgeable = 0;
     if (report->outcome == PVID_OUTCOME_JUDGED) {
         pvid_module_status status;
         pvid_track_status(state, &status);

@@ -79,22 +79,16 @@ static int32_t pvid_energy_with(int32_t energy, int32_t more)
     return pvid_at_most(energy, PVID_MOST_ENERGY - 1) + pvid_clamp(more, 0, PVID_MOST_ENERGY);
 }
 
-void pvid_add_energy(pvid_days *days, int32_t expected, int32_t gathered, int32_t shaded)
+void pvid_add_energy(pvid_days *days, int32_t expected, int32_t gathered)
 {
     days->expected = pvid_energy_with(days->expected, expected >> 4);
     days->gathered = pvid_energy_with(days->gathered, gathered >> 4);
-    days->shaded = pvid_energy_with(days->shaded, shaded >> 4);
 }
 
 void pvid_shade_status(const pvid_days *days, pvid_module_status *status)
 {
     for (int hour = 0; hour < 24; hour++) {
         status->shaded_hours |= pvid_is_shaded(days, hour) ? PVID_BIT(hour) : 0;
-    }
-    if (days->month_expected > 0) {
-        const int32_t divisor = days->month_expected / PVID_BIT(16) + 1;
-        const int32_t shaded = pvid_at_most(days->month_shaded / divisor, PVID_BIT(16));
-        status->shade_loss_ppm = pvid_ppm_of(shaded * PVID_Q14 / pvid_max(days->month_expected / divisor, 1));
     }
 }
 
@@ -186,13 +180,6 @@ static void pvid_judge_day(pvid_trend *trend, pvid_health *health, int factor, i
 
 /* ---- The end of a day ---- */
 
-/* Less one part in 2^bits. */
-static int32_t pvid_faded(int32_t sum, int bits)
-{
-    sum = pvid_max(sum, 0);
-    return sum - (sum >> bits);
-}
-
 static void pvid_end_day(pvid_days *days, pvid_health *health, int among_neighbours)
 {
     const int is_behind =
@@ -200,12 +187,10 @@ static void pvid_end_day(pvid_days *days, pvid_health *health, int among_neighbo
     for (int factor = 0; factor < 2; factor++) {
         pvid_share *share = &health->shares[factor];
         pvid_judge_day(&days->trends[factor], health, factor, is_behind);
-        share->weight = (int16_t)pvid_faded(share->weight, 2);
+        share->weight = (int16_t)(pvid_max(share->weight, 0) - (pvid_max(share->weight, 0) >> 2));
     }
     pvid_score_hours(days);
-    days->month_expected = pvid_energy_with(pvid_faded(days->month_expected, 5), days->expected);
-    days->month_shaded = pvid_energy_with(pvid_faded(days->month_shaded, 5), days->shaded);
-    days->open_s = days->expected = days->gathered = days->shaded = 0;
+    days->open_s = days->expected = days->gathered = 0;
     days->ended = (uint8_t)pvid_min(days->ended + 1, UINT8_MAX);
     health->old_faults = health->faults;
     health->has_learned = 1;

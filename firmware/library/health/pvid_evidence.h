@@ -153,8 +153,8 @@ pvid_ballot pvid_weigh_point(const pvid_days *days, const pvid_health *health, i
 /* Offer a point to the day: how far it lies under the datasheet, and how far the baseline does. */
 void pvid_add_to_day(pvid_days *days, int factor, int32_t shortfall, int32_t usual, int32_t limit);
 
-/* The power that the light allowed, that which the module gave, and that which shade took. */
-void pvid_add_energy(pvid_days *days, int32_t expected, int32_t gathered, int32_t shaded);
+/* The power that the light allowed, and that which the module gave. */
+void pvid_add_energy(pvid_days *days, int32_t expected, int32_t gathered);
 
 /* Note a point in good light at this hour of the day, or at PVID_NO_HOUR. */
 void pvid_note_hour(pvid_days *days, int hour, int is_weak);

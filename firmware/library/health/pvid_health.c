@@ -238,7 +238,7 @@ void pvid_complete_status(const pvid_health *health, pvid_module_status *status)
                                  : PVID_VERDICT_MISMATCH | PVID_VERDICT_NO_OUTPUT |
                                        has_voltage * PVID_VERDICT_SERIES_RESISTANCE |
                                        has_current * PVID_VERDICT_LOW_CURRENT;
-    status->health_ppm = status->nameplate_ppm = status->shade_loss_ppm = PVID_UNKNOWN;
+    status->health_ppm = status->nameplate_ppm = PVID_UNKNOWN;
     status->shaded_hours = 0;
     if (status->verdict & PVID_VERDICT_NO_OUTPUT) {
         status->health_ppm = status->nameplate_ppm = 0;

@@ -30,9 +30,8 @@ typedef struct {
     int32_t health_ppm; /* the measured power over the baseline's. While below_nameplate or
                            below_neighbours stands, it is over the datasheet's or the neighbours'. */
     int32_t loss_ppm;   /* while a fault of the module stands, the measured power that is missing; else 0 */
-    int32_t nameplate_ppm;  /* the measured power over the datasheet's, or over the neighbours' */
-    int32_t shade_loss_ppm; /* the share of about the last month's energy that recurring shade took */
-    int32_t shaded_hours;   /* bit n: the hour from n o'clock, as time_s counts them, is shaded */
+    int32_t nameplate_ppm; /* the measured power over the datasheet's, or over the neighbours' */
+    int32_t shaded_hours;  /* bit n: the hour from n o'clock, as time_s counts them, is shaded */
 } pvid_module_status;
 
 int pvid_is_problem(unsigned verdict);
@@ -95,9 +94,9 @@ typedef struct {
 /* It starts as zeros. */
 typedef struct {
     pvid_trend trends[2];
-    int32_t open_s;                       /* since today's first good light, plus 1; or 0 */
-    int32_t expected, gathered, shaded;   /* today's energy, and what shade took of it */
-    int32_t month_expected, month_shaded; /* the same, fading over a month */
+    int32_t open_s;             /* since today's first good light, plus 1; or 0 */
+    int32_t expected, gathered; /* today's energy */
+    int32_t spare[3];
     uint32_t seen_hours, weak_hours, very_weak_hours;
     uint8_t shade_scores[24];
     uint8_t hour, hour_points, hour_weak_points;

@@ -195,9 +195,9 @@ static void pvid_count_energy(pvid_history *history, const pvid_health *health, 
     const pvid_span span = {(int32_t)(today->last_s % PVID_HOUR_S), seconds};
     const int has_light = reading->light != PVID_UNKNOWN;
     const int32_t power = pvid_held(reading->power), of_model = pvid_held(reading->model);
-    const int32_t usual = health->faults & PVID_POOR_FROM_THE_START ? PVID_Q14
-                          : has_light                               ? pvid_baseline_power(health)
-                                                                    : pvid_baseline_voltage(health);
+    const int32_t usual = (health->faults & PVID_POOR_FROM_THE_START) ? PVID_Q14
+                          : has_light                                 ? pvid_baseline_power(health)
+                                                                      : pvid_baseline_voltage(health);
     const int32_t energy = pvid_over(&span, power), model = pvid_over(&span, of_model),
                   expected = pvid_over(&span, of_model * usual >> 14);
     pvid_add_to(&history->energy, energy);

@@ -17,7 +17,7 @@ static void pvid_day_entry(const pvid_history *history, const pvid_day *day, uns
     const int32_t index = pvid_index_of(day);
     pvid_start_entry(entry, PVID_ENTRY_KIND_DAY, day->marks | marks, history->scale_mw);
     entry->verdict =
-        (uint16_t)(day->verdict & PVID_ALL_FAULTS ? day->verdict & PVID_ALL_FAULTS : day->verdict);
+        (uint16_t)((day->verdict & PVID_ALL_FAULTS) ? day->verdict & PVID_ALL_FAULTS : day->verdict);
     entry->start_s = day->last_s / PVID_DAY_S * PVID_DAY_S;
     entry->end_s = day->last_s;
     entry->energy = day->sensors & PVID_DAY_READ ? day->energy : PVID_UNKNOWN;

@@ -61,7 +61,6 @@ static pvid_outcome pvid_check_output(const pvid_tracked *point)
         if (has_voltage && point->i < PVID_SERVICE_LEAST_OUTPUT) {
             return PVID_OUTCOME_OFF_MAXIMUM;
         }
-        pvid_add_energy(&state->days, 0, 0, pvid_q14_of(point->light));
         return PVID_OUTCOME_SHADED;
     }
     const int32_t passed_s =
@@ -288,19 +287,11 @@ static int pvid_is_half_named(const pvid_track_state *state)
 }
 
 /* Gives whether a weak point is in an hour that is shaded on other days. */
-static int pvid_blames_shade(const pvid_tracked *point, const pvid_compared *compared, int is_weak)
+static int pvid_blames_shade(const pvid_tracked *point, int is_weak)
 {
     pvid_days *days = &point->state->days;
     pvid_note_hour(days, point->hour, is_weak);
-    if (!is_weak || !pvid_shade_explains(days, point->hour) || pvid_is_half_named(point->state)) {
-        return 0;
-    }
-    const int32_t left = pvid_q26_mul(compared->measured[0], compared->measured[1]);
-    const int32_t light = point->has_light ? point->light : point->model.light;
-    pvid_add_energy(
-        days, 0, 0,
-        pvid_q14_of(pvid_q26_mul(light, PVID_UNIT - pvid_loss(&point->state->health) * PVID_BIT(12) - left)));
-    return 1;
+    return is_weak && pvid_shade_explains(days, point->hour) && !pvid_is_half_named(point->state);
 }
 
 /* Once a fault has outlasted a day, only what is well below that may be shade. */
@@ -343,7 +334,7 @@ static pvid_outcome pvid_judge_steady_point(const pvid_tracked *point, pvid_comp
                 weighed[factor].has_ballot && pvid_may_be_shade(point, compared, factor, &weighed[factor]);
         }
     }
-    if (pvid_blames_shade(point, compared, is_weak)) {
+    if (pvid_blames_shade(point, is_weak)) {
         return PVID_OUTCOME_SHADED;
     }
     const int is_open_sky = !pvid_is_shaded(&state->days, point->hour);
@@ -427,7 +418,7 @@ static pvid_outcome pvid_judge_lit_point(const pvid_tracked *point, pvid_compare
     if (!has_thermometer && !is_lost) { /* only a mismatch shows in the voltage */
         compared->measured[PVID_OF_VOLTAGE] = compared->usual[PVID_OF_VOLTAGE] = PVID_UNIT;
     }
-    if (is_lost && pvid_blames_shade(point, compared, 1)) {
+    if (is_lost && pvid_blames_shade(point, 1)) {
         return PVID_OUTCOME_SHADED;
     }
     if (is_lost || (!has_thermometer && pvid_stands(&state->health, PVID_FAULT_MISMATCH))) {
@@ -456,15 +447,14 @@ pvid_outcome pvid_judge_point(const pvid_tracked *point)
     }
     const pvid_outcome output = pvid_check_output(point);
     if (output != PVID_OUTCOME_JUDGED) {
-        pvid_add_energy(&state->days, pvid_q14_of(point->light), 0, 0);
+        pvid_add_energy(&state->days, pvid_q14_of(point->light), 0);
         return output;
     }
     pvid_compared compared;
     pvid_compare(point, &compared);
     compared.change = point->step_s <= PVID_SERVICE_STEADY_WITHIN_S ? pvid_q26_div(moved, point->i) : 0;
     const int32_t light = point->has_light ? point->light : point->model.light;
-    pvid_add_energy(&state->days, pvid_q14_of(light), pvid_q14_of(pvid_q26_mul(light, compared.over_model)),
-                    0);
+    pvid_add_energy(&state->days, pvid_q14_of(light), pvid_q14_of(pvid_q26_mul(light, compared.over_model)));
     const int32_t least = pvid_least_current(point);
     return point->i >= least || (point->light >= least && 2 * point->i < point->light)
                ? pvid_judge_lit_point(point, &compared)

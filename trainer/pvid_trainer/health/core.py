@@ -56,7 +56,6 @@ class ModuleStatus(NamedTuple):
     health_ppm: int
     loss_ppm: int
     nameplate_ppm: int
-    shade_loss_ppm: int = UNKNOWN
     shaded_hours: int = 0
 
 

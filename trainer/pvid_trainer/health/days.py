@@ -13,7 +13,6 @@ from pvid_trainer.health.core import (
     ModuleStatus,
     clamp,
     limited,
-    ppm_of,
     quotient,
 )
 from pvid_trainer.health.record import nested, stored
@@ -107,9 +106,7 @@ class Days:
     open_s: int = stored("i")
     expected: int = stored("i")
     gathered: int = stored("i")
-    shaded: int = stored("i")
-    month_expected: int = stored("i")
-    month_shaded: int = stored("i")
+    spare: list[int] = stored("i", 3)
     seen_hours: int = stored("I")
     weak_hours: int = stored("I")
     very_weak_hours: int = stored("I")
@@ -158,18 +155,12 @@ class Days:
             self.shade_scores[hour] = clamp(self.shade_scores[hour] + change, 0, limits.MOST_SHADE_SCORE)
         self.seen_hours = self.weak_hours = self.very_weak_hours = 0
 
-    def add_energy(self, expected: int = 0, gathered: int = 0, shaded: int = 0) -> None:
+    def add_energy(self, expected: int, gathered: int = 0) -> None:
         self.expected = _energy_with(self.expected, expected >> 4)
         self.gathered = _energy_with(self.gathered, gathered >> 4)
-        self.shaded = _energy_with(self.shaded, shaded >> 4)
 
     def with_shade(self, status: ModuleStatus) -> ModuleStatus:
-        status = status._replace(shaded_hours=sum(self.is_shaded(hour) << hour for hour in range(24)))
-        if self.month_expected <= 0:
-            return status
-        divisor = self.month_expected // 2**16 + 1
-        shaded = min(self.month_shaded // divisor, 2**16)
-        return status._replace(shade_loss_ppm=ppm_of(shaded * Q14 // max(self.month_expected // divisor, 1)))
+        return status._replace(shaded_hours=sum(self.is_shaded(hour) << hour for hour in range(24)))
 
     def _end_day(self, health: Health, among_neighbours: bool) -> None:
         is_behind = not among_neighbours or self.gathered < self.expected * (Q14 - limits.BEHIND) >> 14
@@ -177,9 +168,7 @@ class Days:
             self.trends[factor].judge_day(health, factor, is_behind)
             health.shares[factor].weight -= health.shares[factor].weight // 4
         self._score_hours()
-        self.month_expected = _energy_with(self.month_expected - self.month_expected // 32, self.expected)
-        self.month_shaded = _energy_with(self.month_shaded - self.month_shaded // 32, self.shaded)
-        self.open_s = self.expected = self.gathered = self.shaded = 0
+        self.open_s = self.expected = self.gathered = 0
         self.ended, health.old_faults, health.has_learned = min(self.ended + 1, 255), health.faults, True
 
     def pass_time(self, health: Health, passed_s: int, is_lit: bool, among_neighbours: bool) -> bool:

@@ -88,7 +88,6 @@ class Evidence:
         if self.days.shade_explains(point.hour) and not health.stands(Fault.NO_OUTPUT):
             if has_voltage and point.i < limits.LEAST_OUTPUT:
                 return Outcome.OFF_MAXIMUM
-            self.days.add_energy(shaded=to_q14(point.light))
             return Outcome.SHADED
         passed_s = core.clamp(
             point.passed_s, 0 if has_voltage else limits.OUTAGE_S // 12, limits.OUTAGE_S // 3
@@ -190,11 +189,7 @@ class Evidence:
     def _blames_shade(self, is_weak: bool) -> bool:
         """Gives whether a weak point is in an hour that is shaded on other days."""
         self.days.note_hour(self.point.hour, is_weak)
-        if not is_weak or not self.days.shade_explains(self.point.hour) or self._is_half_named():
-            return False
-        missing = 1 - self.health.loss() / Q14 - self._mul(*self._measured)
-        self.days.add_energy(shaded=to_q14(self._mul(self._light, missing)))
-        return True
+        return is_weak and self.days.shade_explains(self.point.hour) and not self._is_half_named()
 
     def _judge_lit_point(self) -> Outcome:
         point, health = self.point, self.health

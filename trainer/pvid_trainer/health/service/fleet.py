@@ -31,7 +31,7 @@ QUANTITIES = ("I_L_ref", "v_oc_ref", "a_ref", "R_s", "p_mp_ref")
 ERRORS = tuple(f"{name}_se" for name in QUANTITIES)
 ESTIMATED = (*QUANTITIES, *ERRORS, *(name for name in PARAMETERS if name not in QUANTITIES))
 """In the order of ``pvid_track_estimate``."""
-PERCENTAGES = ("health_percent", "power_loss_percent", "nameplate_percent", "shade_loss_percent")
+PERCENTAGES = ("health_percent", "power_loss_percent", "nameplate_percent")
 """In the order of ``pvid_module_status``."""
 RECORD = np.dtype(
     [
@@ -181,7 +181,7 @@ class Fleet(Monitors):
             _or_nan(report.light) * G_REF,
             _or_nan(report.temperature) * T_REF - ZERO_CELSIUS,
             _or_nan(report.expected_power) * self._volts * self._amperes,
-            *(math.nan if ppm == UNKNOWN else ppm / 1e4 for ppm in status[3:7]),
+            *(math.nan if ppm == UNKNOWN else ppm / 1e4 for ppm in status[3:6]),
             *estimated,
         )
 
