@@ -4,7 +4,6 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Seq
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -17,9 +16,7 @@ from pvid.health.tally import Tally
 from pvid.health.timeline import OutOfOrderError, Stretch, Timeline
 from pvid.readers.datasheets import Modules
 from pvid.readers.logs import Log
-from pvid_codegen.generate import render
-from pvid_codegen.generate.library import Library
-from pvid_codegen.runners import fleets, host, tools, words
+from pvid_codegen.runners import fleets, host, shipped, tools, words
 from pvid_trainer.health.history.entries import Recorded
 from pvid_trainer.health.record import UNKNOWN
 from pvid_trainer.health.service.fleet import ESTIMATED, Fleet, Moments, Records
@@ -48,11 +45,6 @@ def refusing_the_datasheet() -> Iterator[None]:
         yield
     except Refusal as refusal:
         raise PvidError(f"the datasheet is refused: {refusal.status.text}") from refusal
-
-
-@cache
-def _c_files() -> dict[str, str]:
-    return render.c_files(Library(engines.resolve_model(None)))
 
 
 class Options(NamedTuple):
@@ -164,7 +156,7 @@ class Run:
             raise Refusal(Status.OUT_OF_RANGE)
         if self._engine == "fixed":
             return fleets.ReferenceFleet(*arguments)
-        return fleets.CompiledFleet(_c_files(), *arguments, self._is_brief)
+        return fleets.CompiledFleet(shipped.c_files(), *arguments, self._is_brief)
 
     def _choose_the_mode(self, readings: Readings, is_last: bool) -> None:
         wanted, is_several = self._options.neighbours, len(self.names) > 1

@@ -52,13 +52,11 @@ def run(
     """The output of a command, or an error that quotes its complaint."""
     tool = Path(command[0]).name
     try:
-        done = subprocess.run(
-            [require(str(command[0])), *command[1:]],
-            input=stdin,
-            capture_output=True,
-            cwd=cwd,
-            timeout=timeout,
-        )
+        with tempfile.TemporaryFile() as given:  # Python writes to a pipe in pieces of 4 KB
+            given.write(stdin)
+            given.seek(0)
+            arguments = [require(str(command[0])), *command[1:]]
+            done = subprocess.run(arguments, stdin=given, capture_output=True, cwd=cwd, timeout=timeout)
     except subprocess.TimeoutExpired as error:
         raise PvidError(f"{tool} did not finish within {timeout:g} s") from error
     except OSError as error:
