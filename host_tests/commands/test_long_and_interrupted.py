@@ -41,14 +41,16 @@ def test_parts_make_the_same_table_and_the_same_messages(tmp_path, monkeypatch, 
 
 def test_memory_does_not_grow_with_the_rows(tmp_path, monkeypatch):
     in_small_parts(monkeypatch)
-    sheet, peaks = write_csv(tmp_path / "m.csv", BP_SX150S), []
-    for count in (10, 600, 3000):  # the first run imports
+    command = ("predict", "--voc=24.3", "--isc=5.2", "--vmp=20.4", "--imp=4.9", "-o", tmp_path / "out.csv")
+    pvid(*command, "--conditions", weather(tmp_path, 10))  # for the imports
+    peaks = []
+    for count in (600, 3000):
         path = weather(tmp_path, count)
         tracemalloc.start()
-        pvid("predict", sheet, "--conditions", path, "-o", tmp_path / "out.csv")
+        assert f"of {count} rows refused" in pvid(*command, "--conditions", path).err
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < 1.5 * peaks[1]
+    assert peaks[1] < 1.5 * peaks[0]
 
 
 def test_running_out_of_memory_is_one_line(tmp_path, monkeypatch):
