@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pvid.health.columns import hours_text
-from pvid.studies import history, years
+from pvid.studies import history, logs, years
 from pvid_trainer.health.history.entries import EPISODE_SHADE
 from support import DATA, needs_data
 
@@ -63,6 +63,20 @@ def test_the_winter_mornings_of_array_3_are_shade():
     (shade,) = (entry for entry in entries if entry.verdict == EPISODE_SHADE and entry.energy > 50_000)
     assert years.between(np.array([[0, 0, 0, 0, shade.start_s]]), "2021-08-01", "2021-11-01").all()
     assert hours_text(summary.shaded_hours) == "8-11"
+
+
+def test_with_no_datasheet_healthy_arrays_are_as_seldom_accused_and_lost_current_is_named():
+    for record in logs.unlabelled(DATA, step_days=300):
+        assert max(record["false_percent_winter"], record["false_percent_summer"]) <= 1, record
+        assert max(record["episodes_winter"], record["episodes_summer"]) <= 10, record
+        assert record["named"] == record["starts"], record
+
+
+@pytest.mark.filterwarnings("ignore:the log shows")
+@pytest.mark.parametrize("name", logs.WIRING)
+def test_the_length_of_each_real_string_is_found(name):
+    log, sheet = years.read_log(DATA, name)
+    assert logs.wirings(log, sheet) == {logs.WIRING[name]}
 
 
 def test_each_outage_is_named_on_its_first_sunny_day():

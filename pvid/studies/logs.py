@@ -32,22 +32,23 @@ _FALSE = "series_resistance|low_current|mismatch|below_nameplate"
 _STARTS = 12
 
 
+def wirings(log: pd.DataFrame, sheet: Path) -> set[str]:
+    points = log_of(log.drop(columns="ac_output_w", errors="ignore"))[0]
+    with warnings.catch_warnings(action="ignore"):
+        run = whole_log.stream([points], whole_log.Options(named(sheet)), whole_log.exhaust, is_brief=True)[0]
+    return {f"{a:.0f}x{b:.0f}" for a, b in zip(run.strings.series, run.strings.parallel, strict=True)}
+
+
 def lengths(data: Path) -> Records:
     """From each of several starts, with the month that follows. These logs were in view."""
     records = []
     for name, wiring in WIRING.items():
         log, sheet = years.read_log(data, name)
-        log, right = log.drop(columns="ac_output_w", errors="ignore"), 0
+        right = 0
         lit = log.time[log.i > log.i.quantile(0.75)]
         for start in lit.iloc[np.linspace(0, 0.9 * len(lit), _STARTS).astype(int)].dt.floor("D"):
             month = log[log.time.between(start, start + pd.Timedelta(days=30))]
-            with warnings.catch_warnings(action="ignore"):
-                strings = whole_log.whole(
-                    [log_of(month)[0]], whole_log.Options(named(sheet), engine="c")
-                ).run.strings
-            right += {f"{a:.0f}x{b:.0f}" for a, b in zip(strings.series, strings.parallel, strict=True)} == {
-                wiring
-            }
+            right += wirings(month, sheet) == {wiring}
         records.append({"log": name, "wiring": wiring, "starts": _STARTS, "found": right})
     return records
 
