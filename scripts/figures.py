@@ -61,6 +61,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*")
     parser.add_argument("--data", default="data")
+    parser.add_argument(
+        "--against", default="rival", help="a checkout of the release that the rows study runs"
+    )
     options = parser.parse_args()
 
     page = PAGE.read_text(encoding="utf-8")
@@ -70,7 +73,11 @@ def main() -> None:
         parser.error(f"{PAGE.name} has no table of {', '.join(sorted(unknown))}")
 
     def refresh(match: re.Match[str]) -> str:
-        words = [word.replace("DATA", str(Path(options.data).resolve())) for word in match[2].split()]
+        paths = {"DATA": options.data, "CHECKOUT": options.against}
+        words = [
+            re.sub("|".join(paths), lambda name: str(Path(paths[name[0]]).resolve()), word)
+            for word in match[2].split()
+        ]
         if options.studies and not set(words) & set(options.studies):
             return match[0]
         command = [sys.executable, "-m", "pvid", *words, "--format", "json"]
