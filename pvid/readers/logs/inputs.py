@@ -41,7 +41,7 @@ class AmbiguousError(PvidError):
     """The headers allow several readings. The reader adds the file's name."""
 
 
-def _of(leads: Iterable[Lead], quantity: str) -> list[Lead]:
+def of(leads: Iterable[Lead], quantity: str) -> list[Lead]:
     return [lead for lead in leads if lead.signal.quantity == quantity]
 
 
@@ -57,7 +57,7 @@ def _the_one(leads: list[Lead]) -> Lead:
 
 def _with_lettered_currents(leads: list[Lead]) -> list[Lead]:
     """Beside ``Voltage A``, the A of ``Current A`` is the input's and no unit."""
-    marks = {lead.signal.marks for lead in _of(leads, "v")}
+    marks = {lead.signal.marks for lead in of(leads, "v")}
     return [
         lead._replace(signal=signal._replace(marks=(*signal.marks, "a")))
         if (signal := lead.signal).unit.lower() == "a"
@@ -73,10 +73,10 @@ def _matched(leads: list[Lead]) -> list[Input]:
     by_key: dict[tuple[tuple[str, ...], tuple[str, ...]], list[Lead]] = defaultdict(list)
     for lead in _with_lettered_currents(leads):
         by_key[lead.signal.marks, lead.signal.levels].append(lead)
-    voltages = {marks: own for (marks, _), group in reversed(by_key.items()) if (own := _of(group, "v"))}
+    voltages = {marks: own for (marks, _), group in reversed(by_key.items()) if (own := of(group, "v"))}
     found = []
     for (marks, _), group in by_key.items():
-        v, i, p = (_of(group, quantity) for quantity in "vip")
+        v, i, p = (of(group, quantity) for quantity in "vip")
         shared = (voltages.get(marks[:k]) for k in reversed(range(len(marks))) if marks[-1].isdigit())
         if (i or p) and (v := v or (i and next(filter(None, shared), []))):
             found.append(Input(_the_one(v), _the_one(i) if i else None, _the_one(p) if p else None))
@@ -89,6 +89,13 @@ def _by_numbers(voltages: list[Lead], flows: list[Lead]) -> list[Input]:
     if len(by_number) < len(voltages) or sorted(by_number) != sorted(lead.signal.numbers for lead in flows):
         return []
     return [_pair(by_number[lead.signal.numbers], lead) for lead in flows]
+
+
+def _without_serial(lead: Lead) -> Lead:
+    """Some archives end each header with a number of its own, as in ``inv_1_dc_current_149579``."""
+    marks = lead.signal.marks
+    has_one = marks and marks[-1].isdigit() and len(marks[-1]) > 2
+    return lead._replace(signal=lead.signal._replace(marks=marks[:-1])) if has_one else lead
 
 
 def _pair(v: Lead, flow: Lead) -> Input:
@@ -129,7 +136,7 @@ def _usual(leads: list[Lead]) -> list[Input]:
     v, i, p = (
         [lead for lead in usual if lead.header.lower() == name] or usual
         for name in "vip"
-        for usual in [[lead for lead in _of(leads, name) if lead.is_usual]]
+        for usual in [[lead for lead in of(leads, name) if lead.is_usual]]
     )
     if len(v) != 1 or len(i or p) != 1:
         return []
@@ -140,16 +147,21 @@ def found_in(leads: list[Lead]) -> list[Input]:
     """In the file's order. Columns that say that they are the modules' come before those that name no side."""
     leads = [lead for lead in leads if not lead.signal.objection]
     usual = _usual(leads)
-    if usual and all(lead.header.lower() in "vip" for lead in (usual[0].v, usual[0].flow)):
+    own = {lead.header for one in usual for lead in (one.v, one.flow)}
+    of_pv = _matched([lead for lead in leads if lead.signal.says_pv]) if own - set("vip") else []
+    if (
+        usual and set(map(str.lower, own)) <= set("vip") and not of_pv
+    ):  # a charger's V and I are the battery's
         return usual
     if usual and usual[0].i and usual[0].v.signal.dc_words and usual[0].i.signal.dc_words:
         return usual
     of_dc = [lead for lead in leads if lead.signal.dc_words]
-    found = _matched(of_dc) or _by_numbers(_of(of_dc, "v"), _of(of_dc, "i"))
+    found = _matched(of_dc) or _by_numbers(of(of_dc, "v"), of(of_dc, "i"))
+    found = found or _matched(list(map(_without_serial, of_dc)))
     if not found and not usual:
         found = _matched(
             of_dc
-            + [lead for lead in leads if not lead.signal.dc_words and not _of(of_dc, lead.signal.quantity)]
+            + [lead for lead in leads if not lead.signal.dc_words and not of(of_dc, lead.signal.quantity)]
         )
         found = [one for one in found if one.i or one.v.signal.dc_words <= one.flow.signal.dc_words]
     if usual and len(found) == 1 and not found[0].i and found[0].v == usual[0].v:
@@ -165,14 +177,14 @@ def _partner(lead: Lead, others: list[Lead]) -> list[Input]:
         rivals = [other for other in group if other.signal.quantity != lead.signal.quantity]
         if found := [one for one in _matched([lead, *rivals]) if lead.place in (one.v.place, one.flow.place)]:
             return _without_overlap(found)
-    is_one_of_several = lead.signal.numbers and len(_of(others, lead.signal.quantity)) > 0
+    is_one_of_several = lead.signal.numbers and len(of(others, lead.signal.quantity)) > 0
     rivals = [other for other in others if other.signal.quantity != lead.signal.quantity]
     return [] if is_one_of_several else _usual([lead._replace(is_usual=True), *rivals])
 
 
 def as_named(named: list[Lead], others: list[Lead], are_patterns: bool) -> list[Input]:
     """``named`` are in the order of the flags, by which they pair unless patterns found them."""
-    voltages, flows = _of(named, "v"), _of(named, "i") or _of(named, "p")
+    voltages, flows = of(named, "v"), of(named, "i") or of(named, "p")
     if not voltages or not flows:
         found = [(lead, _partner(lead, others)) for lead in voltages or flows]
         for lead, pairs in found:
@@ -219,22 +231,20 @@ def names_of(inputs: list[Input]) -> list[str]:
     return [str(k + 1) for k in range(len(inputs))]
 
 
-def why_none(leads: list[Lead], headers: list[str]) -> str:
-    """For a refusal: what the columns that might be taken for a module's really are. It ends in a full stop."""
-    causes = [
+def why_none(leads: list[Lead], headers: list[str], lacking: list[str]) -> str:
+    """For a refusal: the file's headers, what those that might be taken for a module's are, and what to do."""
+    objected = [lead for lead in leads if lead.signal.objection]
+    sentences = [f"The headers found are {listed(headers)}"] + [
         f"{listed(own[:4])} {'are' if own[1:] else 'is'} {cause}"
         for cause in (signals.AC, signals.BATTERY, signals.STATISTIC)
-        if (own := [lead.header for lead in leads if lead.signal.objection == cause])
+        if (own := [lead.header for lead in objected if lead.signal.objection == cause])
     ]
-    sums = [
-        header
-        for header in headers
-        if {"kwh", "wh", "yield", "energy"} & set(signals.words_of(header.lower()))
-    ]
-    if not _of((lead for lead in leads if not lead.signal.objection), "v") and (
-        sums or any(lead.signal.objection == signals.STATISTIC for lead in leads)
-    ):
-        causes.append(
-            "totals and maxima, as of each day, cannot be judged: export the DC readings through the day"
-        )
-    return "; ".join(causes) + ". " if causes else ""
+    has_sums = any(lead.signal.objection == signals.STATISTIC for lead in leads) or any(
+        {"kwh", "wh", "yield", "energy"} & set(signals.words_of(header.lower())) for header in headers
+    )
+    if has_sums and all(lead.signal.objection for lead in of(leads, "v")):
+        advice = "Totals and maxima, as of each day, cannot be judged: export the DC readings through the day"
+    else:
+        flags = " ".join(map(flag_for, lacking))
+        advice = f"If it has the modules' own, name them with {flags}, and add :UNIT if the file gives none"
+    return ". ".join([*sentences, advice])

@@ -24,7 +24,6 @@ from pvid.readers.text.columns import (
 )
 from pvid.readers.text.grids import Row
 from pvid.readers.text.headers import Header
-from pvid.readers.text.naming import listed
 from pvid.readers.text.source import Source
 
 
@@ -109,6 +108,14 @@ def _told_apart(leads: list[Lead], near: list[list[str]]) -> list[Lead]:
         ]
         if len(set(told)) == len(told):
             return [_under(label, lead) for label, lead in zip(labels, leads, strict=True)]
+    seen: Counter[str] = Counter()
+    blocks = []  # failing that, each device may have a block of the same columns
+    for lead in leads:
+        seen[lead.header] += 1
+        blocks.append(seen[lead.header])
+    of_dc = [block for block, lead in zip(blocks, leads, strict=True) if lead.signal.dc_words]
+    if len(of_dc) > 3 and of_dc == sorted(of_dc) and of_dc[-2] > 1:
+        return [_under(str(block), lead) for block, lead in zip(blocks, leads, strict=True)]
     return leads
 
 
@@ -135,7 +142,7 @@ class LogRules(WeatherRules):
         self.keys: dict[int, str] = {}
         """The names of the inputs' columns in the table, by place."""
         self.unread: list[Lead] = []
-        """Other currents of the modules' side."""
+        """Other numbered currents, or else voltages, of the modules' side."""
         self.is_plain = False
         """It has one voltage and one current or power, in their usual spellings."""
         self.is_named = False
@@ -185,12 +192,10 @@ class LogRules(WeatherRules):
 
     def refusal(self, names: list[str], cells: list[str]) -> str:
         wanted = " and ".join({"v": "voltage", "i": "current"}[name] for name in names)
-        return (
-            f"no header row names the modules' {wanted}. {inputs.why_none(_leads(cells), cells)}".removesuffix(
-                ". "
-            )
-            + f"; {headers.advice(self.source, names, cells)}"
-        )
+        is_named = any(named.name in names for named in self.source.naming.named)
+        if is_named or not cells:
+            return f"no header row names the modules' {wanted}; {headers.advice(self.source, names, cells)}"
+        return f"no header row names the modules' {wanted}. {inputs.why_none(_leads(cells), cells, names)}"
 
     def settle(self, row: Row, header: Header, rows: Iterator[Row]) -> tuple[Header, Iterator[Row]]:
         if self._settled:
@@ -266,22 +271,27 @@ class LogRules(WeatherRules):
             else inputs.found_in(leads)
         )
         if not self.inputs:
+            why = inputs.why_none(leads, cells, ["v", "i"])
             raise inputs.AmbiguousError(
-                f"no voltage of the modules has a current that is plainly its own. {inputs.why_none(leads, cells)}"
-                f"The headers are {listed(cells)}. Name each pair with --column v=HEADER --column i=HEADER"
+                f"no voltage of the modules has a current that is plainly its own. {why}"
             )
+        for lead, heading in named:
+            if lead.signal.objection and lead.signal.objection != signals.STATISTIC:
+                self.source.warn(
+                    f"{heading.column.named} is obeyed, but the header says that it is {lead.signal.objection}"
+                )
         used = {lead.place: lead for one in self.inputs for lead in one if lead}
         self.is_plain = len(self.inputs) == 1 and self.inputs[0].v.is_usual and self.inputs[0].flow.is_usual
         self.has_ac_side = any(lead.signal.objection == signals.AC for lead in leads)
-        self.unread = [
+        spare = [
             lead
             for lead in leads
             if lead.place not in used
-            and lead.signal.quantity == "i"
             and lead.signal.dc_words
             and lead.signal.numbers
-            if not lead.signal.objection and not named
+            and not lead.signal.objection
         ]
+        self.unread = [] if named else inputs.of(spare, "i") or inputs.of(spare, "v")
         flows = {lead.place for one in self.inputs for lead in (one.v, one.flow)}
         kept = {k: heading for k, heading in header.items() if heading.column.name not in QUANTITIES}
         kept = {

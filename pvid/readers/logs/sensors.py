@@ -81,7 +81,7 @@ _SYMBOLS = {
     symbol: kind
     for kind, symbols in {
         Kind.EFFECTIVE: "ee",
-        Kind.IN_PLANE: "g(i) g_i gi",
+        Kind.IN_PLANE: "g(i) g_i gi intsolirr",
         Kind.PLANE_BEAM: "gb(i) gb_i poa_direct",
         Kind.PLANE_DIFFUSE: "poa_diffuse",
         Kind.PLANE_SKY: "gd(i) gd_i poa_sky_diffuse",
@@ -98,7 +98,7 @@ _MEANINGS = {
     for meaning, words in {
         "temperature": "t tc temp tmp temperature temperatur temperatura",
         "cell": "cell cells",
-        "module": "module modules modul mod panel array pv bom backsheet",
+        "module": "module modules modul mdul mod panel array pv bom backsheet",
         "back": "back rear",
         "air": "air amb ambient ambiente outdoor outside dry bulb twometres",
         "wind": "wind ws wspd",

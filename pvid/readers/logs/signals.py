@@ -4,6 +4,7 @@ Each maker builds headers its own way, as ``Vpv1(V)``, ``PV1 input voltage`` or 
 cut into a quantity, a side, a unit, and the marks that tell one input from another.
 """
 
+# ruff: noqa: RUF001
 import re
 import unicodedata
 from functools import lru_cache
@@ -27,7 +28,7 @@ _MEANINGS = {
         "ch": "ch channel port kanal canal",
         "filler": "avg average mean value val ist sensor of the de da do di del du la total tot gesamt actual now",
         AC: "ac ca grid netz mains utility line phase phs fase rete griglia red rede reseau net output out ausgang "
-        "ausgangs salida saida sortie uscita eps backup meter gen active reactive apparent feed export import",
+        "ausgangs salida saida sortie uscita eps backup meter generator active reactive apparent feed export import",
         BATTERY: "battery batt bat batterie batteria bateria akku accu bms charge charging discharge load loads "
         "last carga consumption bus link",
         STATISTIC: "max min maximum minimum peak daily day today yesterday month monthly year energy yield wh kwh mwh "
@@ -37,10 +38,11 @@ _MEANINGS = {
     }.items()
     for word in words.split()
 }
-_CHINESE = {
+_OTHER_SCRIPTS = {
     "电压": "voltage", "电流": "current", "功率": "power", "直流": "dc", "光伏": "pv", "输入": "input",
     "组串": "string", "交流": "ac", "电网": "grid", "输出": "output", "相": "phase", "电池": "battery",
-    "总": "total", "最大": "max",
+    "总": "total", "最大": "max", "Напряжение": "voltage", "Ток": "current", "Мощность": "power",
+    "(В)": "(V)", "(А)": "(A)", "(Вт)": "(W)",
 }  # fmt: skip
 _LETTERS = {"v": "v", "u": "v", "i": "i", "p": "p"}
 _LEVELS = ("mppt", "string", "ch")
@@ -48,6 +50,7 @@ _DC = ("pv", "dc", *_LEVELS)
 _WORD = "|".join(sorted(_MEANINGS, key=len, reverse=True))
 _SIDE = "|".join(word for word, meaning in _MEANINGS.items() if meaning in (*_DC, AC, BATTERY))
 _GLUED = re.compile(f"({_WORD})({_WORD})({_WORD})?|([vuip])({_SIDE})({_WORD})?|(dc|pv)([vuipaw])")
+_TRANSLATED = re.compile("|".join(map(re.escape, _OTHER_SCRIPTS)))
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -63,6 +66,7 @@ class Signal(NamedTuple):
     """How many of its words point to the modules' side."""
     objection: str = ""
     """Why it is no module's."""
+    says_pv: bool = False
 
     @property
     def numbers(self) -> tuple[str, ...]:
@@ -76,7 +80,7 @@ def is_number(mark: str) -> bool:
 
 def words_of(text: str) -> list[str]:
     """Split at signs, digits and capitals, and where known words are glued together, as in ``vpv``."""
-    text = re.sub("|".join(_CHINESE), lambda word: f" {_CHINESE[word[0]]} ", text).replace("pV", "PV")
+    text = text.replace("pV", "PV")
     text = "".join(sign for sign in unicodedata.normalize("NFKD", text) if not unicodedata.combining(sign))
     words: list[str] = []
     for word in map(str.lower, re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|[^\W\da-zA-Z_]+", text)):
@@ -110,9 +114,13 @@ def _objection(meanings: list[str]) -> str:
 
 @lru_cache(maxsize=2**14)
 def signal_in(cell: str) -> Signal | None:
-    text, unit = _without_unit(units.plain(cell)[:200])
+    text = _TRANSLATED.sub(lambda word: f" {_OTHER_SCRIPTS[word[0]]} ", units.plain(cell)[:200])
+    text, unit = _without_unit(text.strip())
     words = words_of(text)
-    meanings = [_MEANINGS.get(word, "") for word in words]
+    own = len(words_of(text.partition(" | ")[0]))  # Fronius adds the device's name, whose words mean nothing
+    meanings = [_MEANINGS.get(word, "") if k < own else "" for k, word in enumerate(words)]
+    if {"pv", "p"} <= set(meanings):  # a charger's "PV charging power" is taken from the modules
+        meanings = ["filler" if word == "charging" else m for word, m in zip(words, meanings, strict=True)]
     of_unit = quantity_of(unit)
     if not QUANTITIES.keys() & set(meanings):
         letters = [k for k, word in enumerate(words) if word in _LETTERS]
@@ -125,7 +133,7 @@ def signal_in(cell: str) -> Signal | None:
         words, meanings, unit, of_unit = [*words, "a"], [*meanings, ""], "", ""
     quantity = of_unit or next(iter(said), "")
     objection = _objection(meanings)
-    if not quantity or objection == "other" or "%" in text or (said and quantity not in said):
+    if not (quantity and words) or objection == "other" or "%" in text or (said and quantity not in said):
         return None
     marks = tuple(word for word, meaning in zip(words, meanings, strict=True) if not meaning)
     levels = tuple(level for level in _LEVELS if level in meanings)
@@ -138,4 +146,4 @@ def signal_in(cell: str) -> Signal | None:
         dc_words and not said
     ):  # in a language that pvid does not know, the unit is all that tells the quantity
         marks = tuple(mark for mark in marks if mark.isascii())
-    return Signal(quantity, unit, marks, levels, dc_words, objection)
+    return Signal(quantity, unit, marks, levels, dc_words, objection, "pv" in meanings)

@@ -23,8 +23,6 @@ _SAMPLE = 100_000
 _FEWEST = 20
 _NOISE_SHARE, _NOISE = 0.05, {"i": 0.5, "p": 100.0}
 """An open input reads under this share of the best input's peak, and under so many amperes or watts."""
-_PER_KELVIN = (-0.009, -0.0012)
-"""How a module's voltage may seem to follow its temperature. The truth is -0.25 to -0.5 %/K."""
 _HOTTEST_AIR = 55.0
 
 
@@ -53,7 +51,8 @@ def is_steady(v: Floats, flow: Floats) -> bool:
 def follows_temperature(v: Floats, i: Floats, temperature: Floats, closely: bool) -> bool | None:
     """Whether the voltage falls with a temperature as a module's does with its own. None if the log cannot tell.
 
-    Changes between nearby readings are compared, so that a fault that comes or goes does no harm.
+    Changes between nearby readings are compared, so that a fault that comes or goes does no harm. A module loses 0.25
+    to 0.5 % a kelvin.
     """
     known = np.isfinite(v + i + temperature) & (v > 0)
     rows = np.flatnonzero(known & (i > 0.3 * np.quantile(np.append(i[known], 0), 0.98)))
@@ -66,7 +65,7 @@ def follows_temperature(v: Floats, i: Floats, temperature: Floats, closely: bool
         return False if np.ptp(heat) and np.quantile(np.abs(rise), 0.75) > 0.025 else None
     slope = np.median(rise[is_clear] / warming[is_clear])
     is_close = np.median(np.abs(rise - slope * warming)) < 0.25 * np.median(np.abs(rise))
-    return bool(_PER_KELVIN[0] < slope < _PER_KELVIN[1] and (is_close or not closely))
+    return bool((is_close and -0.006 < slope < -0.002) if closely else -0.009 < slope < -0.0012)
 
 
 class Survey:
@@ -204,7 +203,9 @@ class Survey:
 
     def _doubt_steady(self, steady: dict[str, Input]) -> None:
         shown = _few((one.v.header for one in steady.values()), quoted=True)
-        cause = f"{shown} hardly moves when the current stops, as the voltage of the grid or a battery, not a module's"
+        cause = (
+            f"the voltage in {shown} stays the same when the current stops, as the grid's or a battery's does"
+        )
         if (
             self._rules.is_plain
             or self._rules.is_named
@@ -246,32 +247,41 @@ class Survey:
             for c in self._rules.channels
             if COLUMN_OF.get(c.sensor.kind) == IRRADIANCE and c not in self._blank
         ]
+        # An inverter's export with no irradiance seldom has a thermometer outside the inverter.
         is_inverters = self._rules.has_ac_side and not lit
-        for channel in doubted:
-            values = np.concatenate([_sensor(sheet, channel) for sheet in self._sample])
-            if channel.sensor.kind == Kind.AIR:
-                hottest = np.nan_to_num(values).max()
-                if is_inverters and np.sum(values > _HOTTEST_AIR) > 2:
-                    self._set_aside(
-                        channel, f"reaches {hottest:.0f} C, which the outside air does not", "temp_air"
-                    )
-            elif COLUMN_OF[channel.sensor.kind] == TEMPERATURE:
-                is_unqualified = channel.sensor.kind == Kind.ANY_TEMPERATURE
-                if is_unqualified or is_inverters:
-                    self._check_temperature(channel, values, is_unqualified and is_inverters)
+        unqualified = [channel for channel in doubted if channel.sensor.kind == Kind.ANY_TEMPERATURE]
+        if is_inverters and unqualified[1:] and not self._rules.is_plain:
+            self._set_aside(unqualified, "does not say whose temperature it is")
+        for channel in (c for c in doubted if c.header not in self.choices.set_aside):
+            if channel.sensor.kind == Kind.AIR and is_inverters:
+                self._check_air(channel)
+            elif channel in unqualified or (is_inverters and COLUMN_OF[channel.sensor.kind] == TEMPERATURE):
+                self._check_temperature(
+                    channel, is_inverters and (channel in unqualified or not self._rules.is_plain)
+                )
 
-    def _check_temperature(self, channel: Channel, values: Floats, needs_proof: bool) -> None:
-        """An inverter's export with no irradiance seldom has a thermometer on the modules."""
+    def _values(self, channel: Channel) -> Floats:
+        return np.concatenate([_sensor(sheet, channel) for sheet in self._sample])
+
+    def _check_air(self, channel: Channel) -> None:
+        """Inverters call the air in their case "ambient"."""
+        values = self._values(channel)
+        if np.sum(values > _HOTTEST_AIR) > 2:
+            self._set_aside([channel], f"reaches {np.nanmax(values):.0f} C, which the outside air does not")
+        elif not self._rules.is_plain and not re.search(
+            "(?i)out(door|side)|weather|^temp_air$", channel.header
+        ):
+            self._set_aside([channel], "does not say that it is measured outside")
+
+    def _check_temperature(self, channel: Channel, needs_proof: bool) -> None:
         one = max(self._rules.inputs[:32], key=lambda one: np.nansum(np.abs(self._column(one.flow))))
         own = self._of_first_device()
         v, flow = self._column(one.v)[own], np.abs(self._column(one.flow)[own])
-        follows = follows_temperature(v, flow, values[own], needs_proof)
+        follows = follows_temperature(v, flow, self._values(channel)[own], needs_proof)
         if follows is False:
-            self._set_aside(
-                channel, "does not move with the voltage as a module's temperature does", "temperature"
-            )
+            self._set_aside([channel], "does not move with the voltage as a module's temperature does")
         elif follows is None and needs_proof and not self._rules.is_plain:
-            self._set_aside(channel, "does not say whose temperature it is", "temperature")
+            self._set_aside([channel], "cannot be shown to be a module's temperature")
 
     def _of_first_device(self) -> Mask:
         first = self.first.labels(self.choices.labels)[1][0]
@@ -280,11 +290,16 @@ class Survey:
             [rows == (devices.index(first) if first in devices else -1) for rows, devices in labelled]
         )
 
-    def _set_aside(self, channel: Channel, cause: str, name: str) -> None:
-        self.choices.set_aside.add(channel.header)
+    def _set_aside(self, channels: list[Channel], cause: str) -> None:
+        first, *others = channels
+        self.choices.set_aside |= {channel.header for channel in channels}
+        whose, name = (
+            ("outside air", "temp_air") if first.sensor.kind == Kind.AIR else ("module", "temperature")
+        )
+        like = f", like {_few((channel.header for channel in others), quoted=True)}" if others else ""
         self._source.warn(
-            f"{channel.header!r} {cause}, so it may be the inverter's own, and is set aside. "
-            f"If it is the {'outside air' if name == 'temp_air' else 'module'}'s, give {flag_for(name, channel.header)}"
+            f"{first.header!r} {cause}, so it may be the inverter's own, and is set aside{like}. "
+            f"If it is the {whose}'s, give {flag_for(name, first.header)}"
         )
 
     def notes(self) -> list[str]:

@@ -79,7 +79,7 @@ def read(
                 usecols=list(kinds),
                 dtype=kinds,
                 decimal=mark,
-                na_values=dict.fromkeys(numeric, source.gaps),
+                na_values=list(source.gaps),
                 keep_default_na=False,
                 skipinitialspace=True,
                 low_memory=False,

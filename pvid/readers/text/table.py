@@ -315,7 +315,10 @@ def _search(rules: HeaderRules, grid: Grid) -> _View:
     except PvidError as error:  # it may be the wrong delimiter that makes a quote look unclosed
         return _View(grid, [], {}, error)
     for row in tuple(below) if header and rules.may_be_title(header) else ():
-        if len(found := _header_in(rules, row[1])) > len(header) and not rules.missing(found):
+        found = _header_in(rules, row[1])
+        if not rules.missing(found) and len({row[1][k] for k in found}) > len(
+            {seen[-1][1][k] for k in header}
+        ):
             place = below.index(row) + 1
             seen, header, below = seen + below[:place], found, below[place:]
     pairs = pairwise(seen + below[:1])
