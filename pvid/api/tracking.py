@@ -87,9 +87,17 @@ def _from_keyed(points: Any) -> tuple[Log, labels.Axes]:
     return log, axes
 
 
-def log_of(points: PointsLike) -> tuple[Log, labels.Axes]:
+def log_of(points: PointsLike, time_format: str | None = None) -> tuple[Log, labels.Axes]:
     if isinstance(points, str | os.PathLike):
-        return logs.from_file(Source(Path(points))), {}
+        return logs.from_file(Source(Path(points)), time_format), {}
+    if hasattr(points, "keys") and logs.has_a_files_layout(list(points.keys())):
+        import pandas as pd
+
+        try:
+            frame = pd.DataFrame(points)
+        except ValueError as error:
+            raise PvidError(f"the points are no table: {error}") from error
+        return logs.from_frame(frame, time_format), {}
     return _from_keyed(points)
 
 
@@ -135,7 +143,8 @@ def track(
         [C], or else ``temp_air`` [C] and ``wind_speed`` [m/s]; the in-plane ``irradiance`` [W/m2]; ``time``, as
         time stamps, text or seconds, for which a DatetimeIndex stands in; ``module``, which tells several like
         modules apart; and ``tracking``, or its opposite ``off_maximum``. A mapping's values broadcast, and its
-        Series are paired by label.
+        Series are paired by label. It may also be an export with strings side by side, as ``Vpv1``, ``Ipv1`` and so
+        on, or with a row for each sensor's reading; the result then has a row for each reading of each string.
     datasheet : mapping, Series, DataFrame, str or path, optional
         One module, in any form that :func:`identify` takes. Without it the array is learned from its first good
         days, and has no nameplate and no parameters.
@@ -187,7 +196,7 @@ def track(
     >>> found["verdict"][[1, 140, 199]].tolist()
     ['learning', 'healthy', 'mismatch']
     """
-    log, axes = log_of(points)
+    log, axes = log_of(points, time_format)
     sheet = None if datasheet is None else named(datasheet)
     options = whole_log.Options(sheet, series, parallel, engine, neighbours, within, time_format, limits)
     tracked = whole_log.whole([log], options)
@@ -248,7 +257,9 @@ def track_history(
     (['mismatch'], ['2024-06-01'])
     """
     pieces = (
-        logs.Stream([Source(Path(points))]) if isinstance(points, str | os.PathLike) else [log_of(points)[0]]
+        logs.Stream([Source(Path(points))], (), time_format).with_warning()
+        if isinstance(points, str | os.PathLike)
+        else [log_of(points, time_format)[0]]
     )
     sheet = None if datasheet is None else named(datasheet)
     options = whole_log.Options(sheet, series, parallel, engine, neighbours, within, time_format, limits)

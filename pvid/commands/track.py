@@ -125,7 +125,7 @@ def track(
     if datasheet is None and (files.efficiency or files.library):
         raise click.UsageError("--relative-efficiency-200 and --library need a datasheet")
     modules = None if datasheet is None else files.modules(datasheet)
-    log = files.stream(points, tracking_when)
+    log = files.stream(points, tracking_when, time_format)
     wants_rows = results.are_asked_for or not history_files.are_wanted
 
     def take(stretches: "Iterator[Tracked]") -> None:

@@ -62,6 +62,7 @@ class Moments:
     def __init__(self, sheets: Callable[[], Iterable[Sheet]], time_format: str | None) -> None:
         self._sheets, self._time_format = sheets, time_format
         self._places: dict[Any, int] = {}
+        self._clock: clock.Clock | None = None
         self._whole: _Readings | None = None
         self._unreadable: dict[int, str] = {}
         """The first such cell of each sensor."""
@@ -114,7 +115,10 @@ class Moments:
                     "another table, with other columns, starts here: export one", table.lines[row]
                 )
             self._unreadable.setdefault(int(sensors[row]), cause)
-        seconds = clock.to_seconds(sheet.time, self._time_format, table.source.warn)
+        if self._clock is None or self._clock.reader is None:
+            seconds, self._clock = clock.read(sheet.time, self._time_format, table.source.warn)
+        else:
+            seconds = self._clock.read(sheet.time)
         if lost := np.flatnonzero(np.isnan(seconds)).tolist():
             table.source.warn(
                 f"the time cannot be read here, so {len(lost)} rows are left out", table.lines[lost[0]]

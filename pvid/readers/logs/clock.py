@@ -37,7 +37,7 @@ _DATES = (
         for sign in "/-"
         for year in ("%Y", "%y")
     ),
-    *("%d.%m.%Y", "%d.%m.%y", "%d-%b-%Y", "%d %b %Y", "%m-%d"),
+    *("%Y/%m/%d", "%Y-%m-%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y", "%d-%b-%Y", "%d %b %Y", "%m-%d"),
 )
 _ADVICE = f"give --time-format, such as '%d/%m/%Y %H:%M', or {NO_TIME} to take the rows in their order"
 _RUN_TOGETHER = {12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}

@@ -70,8 +70,11 @@ def _letters(cell: str) -> str:
     return "".join(signals.words_of(cell))
 
 
-def _has_units(cells: list[str]) -> bool:
-    return any(map(units.is_unit, cells)) and not any(map(numbers.is_number, cells))
+def _has_units(cells: list[str], voltages: list[Lead]) -> bool:
+    """The a of a row that names strings a and b is no unit."""
+    under = [cells[lead.place] for lead in voltages if cells[lead.place :] and cells[lead.place].strip()]
+    is_other = any(len(cell.strip()) == 1 and signals.quantity_of(cell) != "v" for cell in under)
+    return any(map(units.is_unit, cells)) and not is_other and not any(map(numbers.is_number, cells))
 
 
 def _lead(place: int, cell: str) -> Lead | None:
@@ -200,7 +203,8 @@ class LogRules(WeatherRules):
     def settle(self, row: Row, header: Header, rows: Iterator[Row]) -> tuple[Header, Iterator[Row]]:
         if self._settled:
             kept, first_line = self._settled
-            return kept, weather_files.without_legend(dropwhile(lambda below: below[0] < first_line, rows))
+            body = dropwhile(lambda below: below[0] < first_line, rows)
+            return kept, weather_files.without_legend(body, first_line - 1)
         cells = self.source.naming.without_ignored(row[1])
         head = list(islice(rows, _FIRST_ROWS))
         start = next((k for k, (_, below) in enumerate(head[:8]) if any(map(times.is_time, below))), 0)
@@ -220,10 +224,15 @@ class LogRules(WeatherRules):
         between = [
             below for below in head[:start] if not (self.is_plain and any(map(numbers.is_number, below[1])))
         ]
-        unit_rows = [below for below in between if _has_units(below[1])][:1]
+        unit_rows = [below for below in between if _has_units(below[1], [one.v for one in self.inputs])][:1]
         data = [below for below in head if below not in between]
         padded = row[1] + [""] * (max(kept) + 1 - len(row[1]))  # the time may have no header
         kept, rows = super().settle((row[0], padded), kept, chain(unit_rows, data, rows))
+        for lead in (lead for one in self.inputs for lead in (one.v, one.flow)):
+            name, heading = lead.signal.quantity, kept[lead.place]
+            headers.require_known_unit(
+                self.source, heading._replace(column=heading.column._replace(name=name))
+            )
         first = list(islice(rows, 1))
         self._settled = kept, first[0][0] if first else 0
         return kept, chain(first, rows)

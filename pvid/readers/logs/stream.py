@@ -76,8 +76,15 @@ class Stream:
             survey = Survey(sheets, len(self._files) == 1)
             self._choices, self._is_wide = survey.choices, len(survey.first.names) > 1
             self._has_time = survey.first.time is not None
-            self.notes = survey.notes()
+            taken, self._left_out = survey.notes()
+            self.notes = list(filter(None, (taken, self._left_out)))
             """Which columns were taken for what, and which inputs were left out."""
+
+    def with_warning(self) -> "Stream":
+        """For a caller that shows no notes: warns of what was left out."""
+        if self._left_out:
+            self._files[0].warn(self._left_out)
+        return self
 
     def __iter__(self) -> Iterator[Log]:
         sheets = iter(self._sheets())

@@ -302,7 +302,7 @@ class Survey:
             f"If it is the {whose}'s, give {flag_for(name, first.header)}"
         )
 
-    def notes(self) -> list[str]:
+    def notes(self) -> tuple[str, str]:
         """Which columns were taken for what, unless they have pvid's own names; and what was left out."""
         rules, first = self._rules, self.first
         used = {name for _, name in self._peaks.keys() - self.choices.left_out}
@@ -326,7 +326,7 @@ class Survey:
             remarks.append(
                 f"Not read, unless --column names them: {_few((c.header for c in rules.unread), True)}."
             )
-        return [f"Read {'; '.join(said)}."] * bool(said) + [" ".join(remarks)] * bool(remarks)
+        return f"Read {'; '.join(said)}." if said else "", " ".join(remarks)
 
 
 def _sensor(sheet: Sheet, channel: Channel) -> Floats:

@@ -36,10 +36,12 @@ def is_processing_row(cells: list[str]) -> bool:
     return bool({"Avg", "Smp"} & set(cells)) and not any(map(numbers.is_number, cells))
 
 
-def without_legend(rows: Iterator[Row]) -> Iterator[Row]:
-    """Without the lines of text that end a file, after an empty line or from a line like ``G(i): ...`` on."""
+def without_legend(rows: Iterator[Row], last: int = 0) -> Iterator[Row]:
+    """Without the lines of text that end a file, after an empty line or from a line like ``G(i): ...`` on.
+
+    ``last`` is the line before them, if rows of data have come already.
+    """
     held: list[Row] = []
-    last = 0
     for row in rows:
         line, cells = row
         may_be_legend = held or (last and (line > last + 1 or ": " in cells[0]))

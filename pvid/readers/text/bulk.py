@@ -1,7 +1,6 @@
 """The body of a large and regular table, read by pandas' C parser many times faster than row by row."""
 
 import io
-import re
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -13,7 +12,6 @@ from pvid_trainer.support.arrays import Floats
 
 LEAST_CHARACTERS = 2**16
 """A smaller file gains nothing."""
-_SAMPLE = 2**14
 
 Packed = NDArray[np.bytes_]
 """Cells in UTF-8, without the spaces around them."""
@@ -69,7 +67,6 @@ def read(
         return None
     kinds = {k: f"S{len(cells[k].encode()) + 40}" for k in textual} | dict.fromkeys(numeric, "f8")
     kinds |= dict.fromkeys(range(width, len(cells)), "S1")
-    has_long_numbers = re.search(rb"\d{13}", data[:_SAMPLE] + data[-_SAMPLE:])
     for mark in source.decimal or ".,".replace(delimiter, ""):
         try:
             frame = pd.read_csv(
@@ -83,7 +80,6 @@ def read(
                 keep_default_na=False,
                 skipinitialspace=True,
                 low_memory=False,
-                float_precision="round_trip" if has_long_numbers else None,
             )
         except ValueError:
             continue

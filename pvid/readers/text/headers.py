@@ -93,18 +93,22 @@ def with_unit_row(header: Header, cells: list[str]) -> Header | None:
     return None
 
 
+def require_known_unit(source: Source, heading: Heading) -> None:
+    column, unit = heading
+    if not _has_known_unit(heading):
+        cause = f"gives {column.name} in {unit!r}, which does not convert to {column.quantity}"
+        raise source.error(
+            f"{column.named} {cause}"
+            if column.has_named_unit
+            else f"the header {cause}; --column {column.name}=HEADER:UNIT gives another unit"
+        )
+
+
 def headings_for(source: Source, headings: Iterable[Heading]) -> dict[str, Heading]:
     """By column name, with their units checked. The user's names among them count as used."""
     named = {heading.column.name: heading for heading in headings}
     for heading in named.values():
-        column, unit = heading
-        if column.named:
-            source.naming.used.add(column.named)
-        if not _has_known_unit(heading):
-            cause = f"gives {column.name} in {unit!r}, which does not convert to {column.quantity}"
-            raise source.error(
-                f"{column.named} {cause}"
-                if column.has_named_unit
-                else f"the header {cause}; --column {column.name}=HEADER:UNIT gives another unit"
-            )
+        if heading.column.named:
+            source.naming.used.add(heading.column.named)
+        require_known_unit(source, heading)
     return named
