@@ -275,6 +275,20 @@ def test_each_device_has_its_own_strings(read):
     assert read(WIDE.assign(SN=range(288))).names == ["1", "2"]
 
 
+@pytest.mark.parametrize("stray", ["Total,,9,9,9,9,9,9", "---,---,---,---,---,---,---,---"])
+@pytest.mark.parametrize(("serials", "names"), [("AA", ["1", "2"]), ("AB", ["A 1", "A 2", "B 1", "B 2"])])
+def test_a_row_of_totals_or_a_rule_is_no_device(read, stray, serials, names):
+    table = pd.concat([WIDE.assign(SN=serial) for serial in serials])[["SN", *WIDE]]
+    lines = table.to_csv(index=False).splitlines()
+    assert read("\n".join([*lines[:99], stray, *lines[99:]]).encode()).names == names
+
+
+def test_an_input_that_is_named_is_judged_though_it_gives_nothing(read):
+    dead = WIDE.assign(**{"Ipv2(A)": 0})
+    assert read(dead, "v=Vpv1", "v=Vpv2").names == ["1", "2"]
+    assert read(dead, "v=Vpv*").names == ["1"]
+
+
 def test_a_bad_cell_spoils_only_its_own_string(read):
     table = WIDE.astype(object)
     table.iloc[70, 2], table.iloc[71, 3], table.iloc[72, 1] = "3\x001.5", "N/A", f"\0{volts(1)[72]}\0"
@@ -382,6 +396,12 @@ def test_influxdb_and_home_assistants_statistics(read):
     )
     with pytest.raises(pvid.PvidError, match="another table"):
         read(flux.to_csv(index=False).encode() + other.encode())
+
+
+def test_a_spreadsheets_error_in_the_first_row_is_no_unit(read):
+    found = read(LONG.assign(state=["#DIV/0!", *LONG.state[1:]]))
+    assert "line 2: value: '#DIV/0!' is not a number, and is taken as a gap" in found.said
+    assert len(found.values["v"]) == 2 * 288 - 1
 
 
 def test_a_long_log_with_no_modules_lists_its_sensors(read):

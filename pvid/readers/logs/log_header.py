@@ -149,6 +149,8 @@ class LogRules(WeatherRules):
         self.is_plain = False
         """It has one voltage and one current or power, in their usual spellings."""
         self.is_named = False
+        self.is_each_named = False
+        """The user named the inputs one by one, and so wants even one that gives nothing."""
         self.has_ac_side = False
         self.labels: dict[str, str] = {}
         """The keys and headers of the columns that may tell devices apart, or that name each row's sensor."""
@@ -273,7 +275,7 @@ class LogRules(WeatherRules):
         taken = {k for k, heading in header.items() if heading.column.named}
         leads = _told_apart([lead for lead in _leads(cells) if lead.place not in taken], near)
         are_patterns = any("*" in str(heading.column.named) for heading in given.values())
-        self.is_named = bool(named)
+        self.is_named, self.is_each_named = bool(named), bool(named) and not are_patterns
         self.inputs = (
             inputs.as_named([lead for lead, _ in named], leads, are_patterns)
             if named

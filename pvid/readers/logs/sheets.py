@@ -34,10 +34,13 @@ class Choices:
     """The headers of the columns that make up a ``Device``."""
     shown: list[int] = field(default_factory=list)
     """The places in it of those that a module's name needs."""
-    left_out: set[tuple[Device, str]] = field(default_factory=set)
-    """Inputs, by their device and their name."""
+    left_out: set[str] = field(default_factory=set)
+    """Modules, by name."""
     set_aside: set[str] = field(default_factory=set)
     """The headers of sensors."""
+
+    def name(self, device: Device, of_input: str) -> str:
+        return " ".join(filter(None, [*(device[k] for k in self.shown), of_input]))
 
 
 class _Sensors(Weather):
@@ -117,16 +120,10 @@ class Sheet:
     def _modules(self, choices: Choices, places: dict[Any, int]) -> Ints:
         """For each row and input, the module's place; or -1 if it is left out."""
         rows, devices = self.labels(choices.labels)
+        names = [[choices.name(device, name) for name in self.names] for device in devices]
         numbers = [
-            [
-                -1
-                if (device, name) in choices.left_out
-                else places.setdefault(
-                    " ".join(filter(None, [*(device[k] for k in choices.shown), name])), len(places)
-                )
-                for name in self.names
-            ]
-            for device in devices
+            [-1 if name in choices.left_out else places.setdefault(name, len(places)) for name in own]
+            for own in names
         ]
         return np.array(numbers)[rows]
 

@@ -13,6 +13,7 @@ from pvid.readers.logs.sensors import COLUMN_OF, Kind, Match
 from pvid.readers.logs.sheets import POSSIBLE, Choices, Device, Sheet
 from pvid.readers.logs.weather import read_marked
 from pvid.readers.logs.weather_header import Channel
+from pvid.readers.text.bulk import Packed
 from pvid.readers.text.columns import IRRADIANCE, TEMPERATURE
 from pvid.readers.text.headers import flag_for
 from pvid.readers.text.naming import listed
@@ -78,6 +79,7 @@ class Survey:
         self.choices = Choices(labels=[h for h in self._rules.labels.values() if self._may_name_devices(h)])
         self._peaks: dict[tuple[Device, str], Floats] = {}
         """Of each input's voltage, and of its current or power."""
+        self._timed: set[Device] = set()
         self._noise: dict[str, float] = {}
         self._sample: list[Sheet] = []
         self._remarks: list[str] = []
@@ -129,6 +131,8 @@ class Survey:
     def _add_peaks(self, sheet: Sheet) -> None:
         """A peak must last for two readings, so that a glitch is none."""
         rows, devices = sheet.labels(self.choices.labels)
+        timed = rows if sheet.time is None else rows[_has_digit(sheet.time)]
+        self._timed |= {devices[k] for k in np.unique(timed if len(timed) else rows).tolist()}
         order = np.argsort(rows, kind="stable")
         starts = np.flatnonzero(np.diff(rows[order], prepend=-1))
         for name, one in zip(sheet.names, sheet.rules.inputs, strict=True):
@@ -152,6 +156,10 @@ class Survey:
             if key[1] and (not v or flow <= min(_NOISE_SHARE * best, self._noise[key[1]]))
         ]
 
+    def _used(self) -> set[str]:
+        """The names of the inputs that some device uses."""
+        return {"", *(key[1] for key in self._peaks if self.choices.name(*key) not in self.choices.left_out)}
+
     def _column(self, lead: Lead) -> Floats:
         return np.concatenate([sheet.column(lead)[0] for sheet in self._sample])
 
@@ -169,19 +177,24 @@ class Survey:
             )
 
     def _choose_devices(self) -> None:
-        if MODULE.name in self._rules.labels:
-            self.choices.shown = [0]
-            return
-        devices = {device for device, _ in self._peaks}
-        counts = [len(set(cells)) for cells in zip(*devices, strict=True)]
+        """Then the peaks go by what is shown of a device. A row of totals or a rule has no time, and is no device."""
+        choices = self.choices
+        counts = [len(set(cells) - {""}) for cells in zip(*self._timed, strict=True)]
         varying = [k for k, count in enumerate(counts) if count > 1]
-        self.choices.shown = [k for k in varying if counts[k] == len(devices)][:1] or varying
-
-    def _name(self, key: tuple[Device, str]) -> str:
-        return " ".join([*(key[0][k] for k in self.choices.shown), key[1]])
+        choices.shown = [k for k in varying if counts[k] == len(self._timed)][:1] or varying
+        if MODULE.name in self._rules.labels:
+            choices.shown = [0]
+        peaks, self._peaks = self._peaks, {}
+        for (device, name), peak in peaks.items():
+            key = tuple(cell * (k in choices.shown) for k, cell in enumerate(device)), name
+            if device in self._timed:
+                self._peaks[key] = np.maximum(self._peaks.get(key, 0.0), peak)
+        if strays := {choices.name(*key) for key in peaks} - {choices.name(*key) for key in self._peaks}:
+            choices.left_out |= strays
+            self._remarks.append(f"Left out, with no time: {_few(sorted(strays))}.")
 
     def _choose_inputs(self) -> None:
-        idle = self._idle()
+        idle = [] if self._rules.is_each_named else self._idle()
         if len(idle) == len(self._peaks):  # a night, or an outage
             idle = [key for key in idle if not self._peaks[key][0]]
             idle = idle if len(idle) < len(self._peaks) else []
@@ -189,14 +202,15 @@ class Survey:
             (False, "as unused"),
             (True, "with a voltage but never a current, so unused or cut off"),
         ):
-            if names := [self._name(key) for key in idle if bool(self._peaks[key][0]) == has_voltage]:
+            if names := [self.choices.name(*key) for key in idle if bool(self._peaks[key][0]) == has_voltage]:
                 self._remarks.append(f"Left out {cause}: input{'s' * (len(names) > 1)} {_few(names)}.")
-        self.choices.left_out = set(idle)
+                self.choices.left_out |= set(names)
+        used = self._used()
         steady = {}
         for name, one in zip(self.first.names, self._rules.inputs, strict=True):
             if not self._is_own and is_steady(self._column(one.v), self._column(one.flow)):
                 steady[name] = one
-            elif any(key[1] == name and key not in self.choices.left_out for key in self._peaks) or not name:
+            elif name in used:
                 self._check_power(one)
         if steady:
             self._doubt_steady(steady)
@@ -215,7 +229,7 @@ class Survey:
         elif len(steady) == len(self._rules.inputs):
             raise self._source.error(f"{cause}. The headers are {listed(self.first.table.top)}")
         else:
-            self.choices.left_out |= {key for key in self._peaks if key[1] in steady}
+            self.choices.left_out |= {self.choices.name(*key) for key in self._peaks if key[1] in steady}
             self._remarks.append(f"Left out: {cause}.")
 
     def _check_power(self, one: Input) -> None:
@@ -305,8 +319,8 @@ class Survey:
     def notes(self) -> tuple[str, str]:
         """Which columns were taken for what, unless they have pvid's own names; and what was left out."""
         rules, first = self._rules, self.first
-        used = {name for _, name in self._peaks.keys() - self.choices.left_out}
-        pairs = [one for name, one in zip(first.names, rules.inputs, strict=True) if name in used or not name]
+        used = self._used()
+        pairs = [one for name, one in zip(first.names, rules.inputs, strict=True) if name in used]
         taken: dict[str, list[str]] = {"v": [one.v.header for one in pairs]}
         for one in pairs:
             taken.setdefault(one.flow.signal.quantity, []).append(one.flow.header)
@@ -327,6 +341,11 @@ class Survey:
                 f"Not read, unless --column names them: {_few((c.header for c in rules.unread), True)}."
             )
         return f"Read {'; '.join(said)}." if said else "", " ".join(remarks)
+
+
+def _has_digit(cells: Packed) -> Mask:
+    letters = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1)[:, :12]
+    return np.asarray(((letters >= ord("0")) & (letters <= ord("9"))).any(axis=1))
 
 
 def _sensor(sheet: Sheet, channel: Channel) -> Floats:

@@ -133,4 +133,5 @@ def _unit_row(cells: list[str], quantities: dict[int, str | None]) -> dict[int, 
         if quantity and k < len(cells) and not numbers.is_absent(cells[k])
     }
     has_unit = any(units.find(text, str(quantities[k])) or "/" in text for k, text in shown.items())
-    return shown if has_unit and not any(map(numbers.is_number, shown.values())) else {}
+    is_data = any(map(numbers.is_number, shown.values())) or any(map(times.is_time, cells))
+    return shown if has_unit and not is_data else {}
