@@ -49,6 +49,10 @@ api:
     - action: update_aged
       then:
         - component.update: old
+    - action: update_surveyed
+      then:
+        - component.update: strings
+        - component.update: singles
     - action: sweep
       variables: {v: "float[]", i: "float[]"}
       then:
@@ -81,6 +85,9 @@ sensor:
   - {platform: template, update_interval: never, name: sound_v, id: sound_v, unit_of_measurement: V}
   - {platform: template, update_interval: never, name: weak_i, id: weak_i, unit_of_measurement: A}
   - {platform: template, update_interval: never, name: east_i, id: east_i, unit_of_measurement: A}
+  - {platform: template, update_interval: never, name: long_v, id: long_v, unit_of_measurement: V}
+  - {platform: template, update_interval: never, name: growing_i, id: growing_i, unit_of_measurement: A}
+  - {platform: template, update_interval: never, name: offset_i, id: offset_i, unit_of_measurement: A}
   - {platform: template, update_interval: 1s, name: time of day, lambda: return id(timed).sample_time_s() % 86400;}
   - {platform: template, update_interval: 100ms, id: own_v, unit_of_measurement: V, lambda: return 16.5;}
   - {platform: template, update_interval: 150ms, id: own_i, unit_of_measurement: A, lambda: return 7.1;}
@@ -184,6 +191,37 @@ pvid:
       - {id: second, voltage: volts, current: amperes, verdict: {name: second verdict}, unlike_neighbours: {name: second unlike}}
       - {id: weak, voltage: volts, current: weak_i, verdict: {name: weak verdict}, unlike_neighbours: {name: weak unlike}}
       - {id: east, voltage: volts, current: east_i, verdict: {name: east verdict}, unlike_neighbours: {name: east unlike}}
+  - id: strings
+    update_interval: never
+    clock: !lambda return id(seconds);
+    modules:
+      - {id: dead, voltage: volts, current: offset_i, verdict: {name: dead verdict}}
+      - {id: sound, voltage: volts, current: amperes, verdict: {name: sound verdict}, outcome: {name: sound outcome}}
+      - {id: twin, voltage: volts, current: amperes, verdict: {name: twin verdict}}
+      - {id: longer, voltage: long_v, current: amperes, verdict: {name: long verdict}}
+      - {id: poor, voltage: volts, current: east_i, verdict: {name: poor verdict}, nameplate: {name: poor nameplate}}
+      - id: failing
+        voltage: long_v
+        current: weak_i
+        verdict: {name: failing verdict}
+        expected_power: {name: failing expected}
+        energy_lost: {name: failing lost}
+        relearn: {name: failing learn anew}
+  - id: singles
+    update_interval: never
+    clock: !lambda return id(seconds);
+    modules:
+      - id: sensed
+        voltage: volts
+        current: weak_i
+        irradiance: sun
+        temperature: celsius
+        verdict: {name: sensed verdict}
+        outcome: {name: sensed outcome}
+        expected_power: {name: sensed expected}
+        relearn: {name: sensed learn anew}
+      - {id: dark, voltage: volts, current: offset_i, verdict: {name: dark verdict}}
+      - {id: brighter, voltage: volts, current: growing_i, verdict: {name: brighter verdict}, outcome: {name: brighter outcome}}
   - id: timed
     time_id: wall
     datasheet: !include datasheets/sandia.yaml

@@ -23,6 +23,7 @@ SHEET = {
     "alpha_sc": "0.04%/K",
     "beta_voc": "-0.28%/K",
 }
+NONE = {"datasheet": None}
 
 
 @pytest.fixture(scope="module")
@@ -62,10 +63,10 @@ def configure(folder, arrays, chip=None, **options):
     for place, (array, module) in enumerate(arrays):
         module = {"id": f"panel_{place}", "voltage": "volts", "current": "amperes"} | module
         modules = {key: value for key, value in module.items() if value}
-        node["pvid"].append({"datasheet": SHEET, "modules": modules} | array)
-    (folder / "tried.yaml").write_text(
-        str(node | (chip or {"host": {}}) | {"sensor": sensors}), encoding="utf-8"
-    )
+        array = {"datasheet": SHEET, "modules": modules} | array
+        node["pvid"].append({key: value for key, value in array.items() if value})
+    text = str(node | (chip or {"host": {}}) | {"sensor": sensors})
+    (folder / "tried.yaml").write_text(text.replace("'return ", "!lambda 'return "), encoding="utf-8")
     return esphome(folder, "config", "tried.yaml", **options)
 
 
@@ -78,10 +79,24 @@ def configure(folder, arrays, chip=None, **options):
         ({}, {"temperature": "bare"}, "temperature sensor 'bare' has no unit_of_measurement"),
         ({"limits": {"series_limit_ppm": 8}}, {}, "must be at least 1000"),
         ({}, {"unlike_neighbours": {"name": "odd"}}, "unlike_neighbours needs 'neighbours: true'"),
+        (NONE, {"nameplate": {"name": "share"}}, "nameplate needs a datasheet"),
+        (NONE | {"data_sheet": SHEET}, {}, "[data_sheet] is an invalid option"),
     ],
 )
 def test_esphome_config_names_the_cause(folder, array, module, cause):
     assert cause in configure(folder, [(array, module)], succeeds=False)
+
+
+def test_a_sweep_needs_a_datasheet(folder):
+    sweep = {"pvid.sweep": {"voltages": "return {};", "currents": "return {};"}}
+    node = {"host": {}, "interval": {"interval": "1s", "then": [sweep]}}
+    assert "pvid.sweep names 'panel_0'" in configure(folder, [(NONE, {})], node, succeeds=False)
+
+
+def test_an_example_with_no_datasheet_is_valid_and_shows_no_ratings(tmp_path):
+    assert "have no datasheet" in pvid("generate", tmp_path, "--esphome").err
+    said = esphome(tmp_path, "config", "pvid-ina226.yaml")
+    assert "Panel health" in said and not re.search("datasheet|nameplate|series resistance", said)
 
 
 def test_an_older_esphome_is_told_the_least_version(folder):
@@ -122,6 +137,8 @@ def test_a_chip_with_little_room_says_so(folder):
     wanted = [({}, {"energy_lost": {"name": "lost"}})]
     said = configure(folder, wanted, {"esp8266": {"board": "d1_mini"}}, succeeds=False)
     assert "energy_lost needs a history, for which this chip has no room" in said
+    said = configure(folder, [(NONE, {})], {"esp8266": {"board": "d1_mini"}}, succeeds=False)
+    assert "no room to store a survey" in said
     arduino = {"esp32": {"variant": "esp32", "framework": {"type": "arduino"}}}
     assert "need 13 KB of preferences" in configure(
         folder, [({}, {"name": f"p{n}"}) for n in range(7)], arduino

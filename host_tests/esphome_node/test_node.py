@@ -14,6 +14,7 @@ import pytest
 
 import shared_history
 import shared_series
+import shared_survey
 from esphome_node.tool import PYTHON, environment, esphome, preference_key
 from pvid import track
 from pvid_trainer.data import outdoor
@@ -70,10 +71,13 @@ class Node:
         assert not [line for line in said.splitlines() if "components/pvid" in line and "warning" in line]
 
     def play(self, steps, ending=signal.SIGTERM):
-        """Start the node, and give the states after each step."""
+        """Start the node, and give the states after each step. What it logs is added to node.log."""
         (program,) = self.folder.glob(".esphome/build/node/.pioenvs/node/program")
         options = {"env": environment(self.folder), "text": True}
-        with subprocess.Popen([program], stdout=subprocess.DEVNULL, **options) as running:
+        with (
+            (self.folder / "node.log").open("a") as log,
+            subprocess.Popen([program], stdout=log, **options) as running,
+        ):
             try:
                 client = [PYTHON, HERE / "client.py", str(self.port), self.preferences]
                 return json.loads(subprocess.check_output(client, input=json.dumps(steps), **options))
@@ -218,7 +222,7 @@ def check_format_2_opens(node):
     assert (state["plain verdict"], history(state, "plain")) == ("series_resistance", NO_HISTORY)
 
 
-def check_that_nothing_comes_back_after_learning_anew(node):
+def check_that_only_the_history_outlasts_learning_anew(node):
     """The old preference is still there beside the new one, and a power cut follows the button."""
     node.preferences.write_bytes(FORMAT_1.read_bytes() + FORMAT_2.read_bytes())
     buttons = [("string learn anew", None), ("traced learn anew", None)]
@@ -226,7 +230,8 @@ def check_that_nothing_comes_back_after_learning_anew(node):
     for name in ("string", "traced"):
         assert column(states, f"{name} verdict") == ["series_resistance", "learning", "learning"]
     assert states[-1]["plain verdict"] == "series_resistance"
-    assert [history(each, "traced") == NO_HISTORY for each in states] == [False, True, True]
+    assert [history(each, "traced") for each in states] == [history(states[0], "traced")] * 3
+    assert states[0]["traced energy lost"] > 0.01
     before, *after = column(states, "alone problems")
     assert after == [before - 2] * 2
 
@@ -318,7 +323,41 @@ def check_sweeps(node):
     assert node.play([[]])[0]["traced verdict"] == "series_resistance"
 
 
-def check_a_new_version_datasheet_and_set_of_sensors(node, after_the_shared_series):
+def check_a_roof_with_no_datasheet(node):
+    steps = [
+        [action for row in rows for action in (read(**row), ("update_surveyed", {}))]
+        for rows in shared_survey.afternoons()
+    ]
+    node.preferences.unlink(missing_ok=True)
+    states = []
+    for start, end in pairwise([0, *shared_survey.RESTART_DAYS, len(steps)]):
+        states += node.play(steps[start:end], signal.SIGKILL if end == 2 else signal.SIGTERM)
+
+    def shown(key):
+        names = (name for name in shared_survey.STRINGS if f"{name} {key}" in states[0])
+        return {
+            name: [None if str(x) == "nan" else x for x in column(states, f"{name} {key}")] for name in names
+        }
+
+    shared_survey.assert_judged(shown)
+    logged = (node.folder / "node.log").read_text(encoding="utf-8")
+    assert "brighter: the current has outgrown the survey" in logged and "longer has 125 % of" in logged
+    stored = node.preferences.read_bytes()
+
+    node.play([[("failing learn anew", None), ("sensed learn anew", None)]], signal.SIGKILL)
+    row = steps[-1][-2][1]
+    later = [("read", row | {"at": row["at"] + 1800}), steps[-1][-1]]
+    before, after = node.play([[], later])
+    assert [before[f"{name} verdict"] for name in ("failing", "sensed", "sound")] == [
+        *["learning"] * 2,
+        "healthy",
+    ]
+    assert before["failing lost"] == states[-1]["failing lost"]
+    assert after["sensed outcome"] == "surveying" != after["sound outcome"]
+    return stored
+
+
+def check_a_new_version_datasheet_and_set_of_sensors(node, after_the_shared_series, after_the_survey):
     def edit(name, old, new):
         text = (node.folder / name).read_text(encoding="utf-8")
         assert old in text
@@ -332,7 +371,13 @@ def check_a_new_version_datasheet_and_set_of_sensors(node, after_the_shared_seri
         "irradiance: sun, temperature: celsius}\n      - id: two_by_four",
         "temperature: celsius}\n      - id: two_by_four",
     )
+    edit("node.yaml", "{id: dead,", "{id: newcomer,")
+    edit("node.yaml", "{id: brighter,", "{id: brighter, irradiance: sun,")
     node.compile()
+    node.preferences.write_bytes(after_the_survey)
+    (state,) = node.play([[]])
+    verdicts = [state[f"{name} verdict"] for name in ("dead", "failing", "brighter", "sensed")]
+    assert verdicts == ["learning", "low_current", "learning", "low_current"]
     for stored in (FORMAT_1, FORMAT_2):
         node.preferences.write_bytes(stored.read_bytes())
         (state,) = node.play([[]])
@@ -352,9 +397,9 @@ def test_a_node_gives_the_desktops_verdicts(tmp_path):
     check_sensors_that_report_in_their_own_time(node)
     check_released_preferences(node)
     check_format_2_opens(node)
-    check_that_nothing_comes_back_after_learning_anew(node)
+    check_that_only_the_history_outlasts_learning_anew(node)
     check_readings_that_stop(node)
     check_sweeps(node)
     check_two_years_and_a_clock_that_is_lost(node)
     stored = check_the_shared_series_across_restarts(node)
-    check_a_new_version_datasheet_and_set_of_sensors(node, stored)
+    check_a_new_version_datasheet_and_set_of_sensors(node, stored, check_a_roof_with_no_datasheet(node))

@@ -7,7 +7,7 @@ import pytest
 
 import shared_history
 import shared_series
-from integrations.watched import AHOY, HMS, JUNE_S, OPENDTU, PLAIN, Watched, ahoy, configured, stored
+from integrations.watched import AHOY, DAY_S, HMS, JUNE_S, OPENDTU, PLAIN, Watched, ahoy, configured, stored
 from pvid.integrations.mqtt import state_file
 from pvid.studies.watch_rig import DATASHEET, opendtu, roof
 from pvid_trainer.health import record
@@ -68,6 +68,22 @@ def test_two_years_give_the_rate_of_track_across_restarts(tmp_path):
     shown = json.loads(watched.watcher.outbox["pvid/Shed/state"])
     shared_history.assert_shows_the_years(shown)
     assert shown["rate_is_relative"] is False and shown["since"].endswith("-05:00")
+
+
+@pytest.mark.slow
+def test_the_rate_beside_a_neighbour_is_what_a_panel_loses_more_than_it(tmp_path):
+    """Both have the series' ageing and dust, and the second loses another 2 % a year."""
+    points = shared_history.years()
+    years = (points["time"] - points["time"][0]) / (365 * DAY_S)
+    points = points | {"ageing": points["i"] * (1 - 0.02 * years)}
+    second = shed().replace("Shed", "Shed2").replace('key = "i"', 'key = "ageing"')
+    watched = Watched(tmp_path, shed() + second, top=IN_ITS_ZONE)
+    for row in shared_rows(points):
+        if row["time"] % DAY_S // 3600 in (15, 17):  # 10 and 12 in its zone
+            watched.now_s = row["time"]
+            watched.send([("shed", json.dumps(row))])
+    assert watched.states("rate_percent_per_year") == pytest.approx([2, -2], abs=0.15)
+    assert watched.states("rate_is_relative") == [True] * 2
 
 
 @pytest.mark.slow
@@ -206,6 +222,16 @@ def test_a_panel_is_forgotten_by_its_name_or_id(tmp_path):
         Watched(tmp_path, OPENDTU + "panels = [{}, {}, {}, {}]").states("verdict")
         == ["learning", "healthy"] * 2
     )
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_panel_that_learns_anew_keeps_its_history(tmp_path, version):
+    stored(tmp_path, version)
+    before = Watched(tmp_path, OPENDTU).states("lost_kwh")
+    assert pvid("watch", configured(tmp_path, OPENDTU), "--relearn", "Roof 3")[0] == 0
+    watched = Watched(tmp_path, OPENDTU)
+    assert watched.states("verdict") == ["healthy", "healthy", "learning", "healthy"]
+    assert watched.states("lost_kwh") == before and not watched.has_said("warning")
 
 
 def test_a_renamed_panels_fault_gets_a_notice_that_tells_how_to_carry_it_over(tmp_path):

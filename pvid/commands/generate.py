@@ -4,8 +4,6 @@ import click
 
 from pvid.commands.common import PATH, Files, Results, format_option, model_option, note, with_files
 
-_EXAMPLE_MODULE = "Kyocera Solar KD210GX-LP"
-
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
@@ -42,16 +40,19 @@ def generate(
         raise click.UsageError("--prefix does not go with --esphome")
     resolved = engines.resolve_model(model)
     if esphome:
-        modules = files.modules(datasheet or _EXAMPLE_MODULE)
-        sheet = prediction.only_module(engines.select("fixed"), modules).sheets
-        for name, is_current in export_component(
-            Library(resolved), folder, modules.names[0], sheet, text
-        ).items():
+        module = None
+        if datasheet is not None:
+            modules = files.modules(datasheet)
+            module = modules.names[0], prediction.only_module(engines.select("fixed"), modules).sheets
+        for name, is_current in export_component(Library(resolved), folder, module, text).items():
             if not is_current:
                 note(f"pvid: {folder / name} is kept, though it differs: delete it to get a new one")
-        if not datasheet:
+        if module is None:
             note(
-                f"pvid: the examples are for a {_EXAMPLE_MODULE}: give yours with --datasheet, or in the YAML"
+                "pvid: the examples have no datasheet, so a node surveys its first good days, and shows no nameplate "
+                "and no parameters. Give one with --datasheet, or in the YAML"
+                + "; until then, the flags that go with it are ignored"
+                * bool(files.efficiency or files.library)
             )
     else:
         generation.generate(folder, resolved, prefix, text)

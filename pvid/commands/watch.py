@@ -20,12 +20,18 @@ def _say(message: str) -> None:
     "--forget",
     multiple=True,
     metavar="PANEL",
-    help="Drop what was learned of a panel, and stop; may be repeated.",
+    help="Drop all that is known of a panel that was replaced or is gone, and stop; may be repeated.",
 )
-def watch(config: Path, check: bool, forget: tuple[str, ...]) -> None:
+@click.option(
+    "--relearn",
+    multiple=True,
+    metavar="PANEL",
+    help="Drop a panel's baseline and faults but keep its history, and stop; may be repeated.",
+)
+def watch(config: Path, check: bool, forget: tuple[str, ...], relearn: tuple[str, ...]) -> None:
     """Judge panels from their voltage and current on MQTT, and show them in Home Assistant.
 
-    CONFIG is a TOML file that names the broker, the datasheet, and an OpenDTU, an Ahoy or other topics.
+    CONFIG is a TOML file that names the broker, an OpenDTU, an Ahoy or other topics, and any datasheet.
     The broker's password comes from PVID_MQTT_PASSWORD, or from a file that CONFIG names.
     """
     from pvid.integrations.mqtt import state_file
@@ -33,8 +39,8 @@ def watch(config: Path, check: bool, forget: tuple[str, ...]) -> None:
     from pvid.integrations.mqtt.config import load
     from pvid.integrations.mqtt.watcher import Watcher
 
-    if check and forget:
-        raise click.UsageError("give --check or --forget, not both")
+    if check and (forget or relearn):
+        raise click.UsageError(f"give --check or {'--forget' if forget else '--relearn'}, not both")
     settings = load(config)
     if check:
         watcher = Watcher(settings, _say, time.time())
@@ -42,8 +48,8 @@ def watch(config: Path, check: bool, forget: tuple[str, ...]) -> None:
         click.echo("\n".join([*watcher.plan(), *(f"topic: {topic}" for topic in watcher.bindings)]))
         return
     with state_file.locked(settings.state):
-        if forget:
-            _say(f"forgotten; the state as it was is in {state_file.forget(settings.state, forget)}")
+        if forget or relearn:
+            _say(f"forgotten; the state as it was is in {state_file.forget(settings.state, forget, relearn)}")
             return
         watcher = Watcher(settings, _say, time.time())
         connection = Connection(watcher, _say)

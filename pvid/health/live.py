@@ -1,6 +1,6 @@
 """Modules in service whose points come one moment at a time. It gives the C's bits, and needs no compiler."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta, timezone
 from typing import Any
 
@@ -43,14 +43,31 @@ class LiveFleet:
     def __init__(
         self, sheet: Datasheets, wiring: Wiring, count: int, user_limits: dict[str, int], utc_offset_s: int
     ) -> None:
-        module = prediction.only_module(engines.select("fixed"), named(sheet))
-        self._wiring, self._identity = wiring.checked(), identity(sheet, wiring)
-        self._in_string, self._utc_offset_s = wiring.series * wiring.parallel, utc_offset_s
-        with refusing_the_datasheet():
-            self._fleet = ReferenceFleet(module, count, False, user_limits)
+        self._wiring, self._count = wiring.checked(), count
+        self._user_limits, self._utc_offset_s = user_limits, utc_offset_s
+        self._start(sheet)
 
-    def _rows(self, records: Records, power: Floats) -> list[Row]:
-        table = columns.columns(records, power * self._in_string, self._in_string, {})
+    def _start(self, sheet: Datasheets) -> None:
+        module = prediction.only_module(engines.select("fixed"), named(sheet))
+        with refusing_the_datasheet():
+            self._fleet = ReferenceFleet(module, self._count, False, self._user_limits)
+        self.sheet, self._identity = sheet, identity(sheet, self._wiring)
+
+    def _length(self, place: int) -> float:
+        """Of a string, over that which the wiring gives."""
+        return 1
+
+    def _in_string(self, place: int) -> float:
+        return self._wiring.series * self._wiring.parallel * self._length(place)
+
+    def _readings(self, points: Mapping[int, Point]) -> Readings:
+        values = {name: np.array([each.get(name) for each in points.values()], float) for name in _VALUES}
+        readings = Readings.of(values, self._wiring)
+        return readings._replace(v=readings.v / list(map(self._length, points)))
+
+    def _rows(self, records: Records, power: Floats, places: Iterable[int]) -> list[Row]:
+        in_string = np.array(list(map(self._in_string, places)))
+        table = columns.columns(records, power * in_string, in_string, {})
         return [
             {name: column.item(row) for name, column in table.items()}
             | {"standing": Verdict(int(record["verdict"])).words, "is_alone": bool(record["is_alone"])}
@@ -63,8 +80,7 @@ class LiveFleet:
 
     def track(self, points: Mapping[int, Point], time_s: float, are_neighbours: bool) -> list[Row]:
         """Take one moment's points, by place."""
-        values = {name: np.array([each.get(name) for each in points.values()], float) for name in _VALUES}
-        readings, count = Readings.of(values, self._wiring), len(points)
+        readings, count = self._readings(points), len(points)
         seconds = np.full(count, time_s + self._offset_at(time_s))
         places, is_last = np.array(list(points)), np.zeros(count, dtype=bool)
         moments = readings.moments(np.arange(count), seconds, places, is_last, np.array([0, count]))
@@ -72,11 +88,11 @@ class LiveFleet:
         records = self._fleet.track(moments)
         for entries in self._fleet.entries:
             entries.clear()
-        return self._rows(records, readings.v * readings.i)
+        return self._rows(records, readings.v * readings.i, points)
 
     def standing(self, place: int) -> Row:
         """What stands, in a row that is of no point."""
-        return self._rows(self._fleet.standing(place), np.array([np.nan]))[0]
+        return self._rows(self._fleet.standing(place), np.array([np.nan]), [place])[0]
 
     def _stamp(self, local_s: int) -> str | None:
         if local_s < FIRST_DATE_S:
@@ -85,7 +101,7 @@ class LiveFleet:
         return datetime.fromtimestamp(local_s - self._utc_offset_s, zone).isoformat()
 
     def summary(self, place: int) -> Summary:
-        found = self._fleet.histories[place].summary()
+        found, in_string = self._fleet.histories[place].summary(), self._in_string(place)
         shares = {
             "shade_loss_percent": found.shade_loss_ppm,
             "rate_percent_per_year": found.rate_ppm,
@@ -98,7 +114,7 @@ class LiveFleet:
         knows_hours = is_sure and (found.shaded_hours or found.shade_loss_ppm != UNKNOWN)
         return {
             **{name: np.nan if ppm == UNKNOWN else ppm / 1e4 for name, ppm in shares.items()},
-            **{name: watt_hours(x, found.scale_mw) * self._in_string / 1000 for name, x in energies.items()},
+            **{name: watt_hours(x, found.scale_mw) * in_string / 1000 for name, x in energies.items()},
             "since": self._stamp(found.since_s) if is_sure else None,
             "last_recovery": self._stamp(found.recovery_s) if is_sure else None,
             "shade_hours": columns.hours_text(found.shaded_hours) if knows_hours else None,

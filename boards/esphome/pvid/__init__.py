@@ -13,7 +13,7 @@ from esphome.core import CORE
 from esphome.util import parse_esphome_version
 
 from . import quantities, room
-from .entities import ENTITIES, OF_THE_HISTORY, PROBLEMS, RATES, namespace
+from .entities import ENTITIES, OF_THE_HISTORY, PARAMETERS, PROBLEMS, RATES, namespace
 
 AUTO_LOAD = ["binary_sensor", "button", "sensor", "text_sensor"]
 MULTI_CONF = True
@@ -35,6 +35,7 @@ _INPUTS = {
 }
 _CONDITIONS = {"irradiance", "temperature", "air_temperature"}
 _HOUR_MS = 3_600_000
+_SWEPT = "pvid_swept"  # in CORE.data: the ids that sweeps are for
 _OLDEST_ESPHOME = (2026, 3, 0)  # the first with millis_64, and with `synchronous` for an action
 
 
@@ -90,11 +91,18 @@ def _check_array(config: Config) -> Config:
     has_sensor = any(_CONDITIONS & module.keys() for module in in_service)
     if config.setdefault("neighbours", len(in_service) > 1 and not has_sensor) and len(in_service) < 2:
         raise cv.Invalid("Neighbours must be two or more modules with a voltage", ["neighbours"])
-    key = "unlike_neighbours"
+    needs = {} if config["neighbours"] else {"unlike_neighbours": "'neighbours: true'"}
+    if "datasheet" not in config:
+        if room.is_small():
+            raise cv.Invalid("Give a datasheet, or use an ESP32: this chip has no room to store a survey")
+        needs |= dict.fromkeys([*PARAMETERS, *["nameplate"] * (not config["neighbours"])], "a datasheet")
     for place, module in enumerate(config["modules"]):
-        unused = None if config["neighbours"] else module.pop(key, None)
-        if unused and unused.get("name") != _default_entity(module, key)["name"]:
-            raise cv.Invalid(f"{key} needs 'neighbours: true'", ["modules", place, key])
+        if "datasheet" not in config and "voltage" not in module:
+            raise cv.Invalid("Sweeps need a datasheet", ["modules", place])
+        for key, need in needs.items():
+            unused = module.pop(key, None)
+            if unused and unused.get("name") != _default_entity(module, key)["name"]:
+                raise cv.Invalid(f"{key} needs {need}", ["modules", place, key])
         for rate in RATES if config["neighbours"] and "voltage" in module else ():
             if module.get(rate, {}).get("name") == _default_entity(module, rate)["name"]:
                 module[rate]["name"] += " beside its neighbours"
@@ -138,7 +146,7 @@ CONFIG_SCHEMA = cv.All(
     cv.Schema(
         {
             cv.GenerateID(): cv.declare_id(Array),
-            cv.Required("datasheet"): cv.All(_DATASHEET, _check_datasheet),
+            cv.Optional("datasheet"): cv.All(_DATASHEET, _check_datasheet),
             cv.Required("modules"): cv.All(cv.ensure_list(_MODULE), cv.Length(min=1)),
             cv.Optional("neighbours"): cv.boolean,
             cv.Optional("limits", default={}): {
@@ -164,6 +172,10 @@ def _conversion(node: Any, module: Config, key: str) -> tuple[float, float]:
 def _check_node(config: Config) -> None:
     node = fv.full_config.get()
     for place, module in enumerate(config["modules"]):
+        if "datasheet" not in config and str(module["id"]) in map(str, CORE.data.get(_SWEPT, ())):
+            raise cv.Invalid(
+                f"Sweeps need a datasheet, and pvid.sweep names '{module['id']}'", ["modules", place]
+            )
         for key in (key for key in _INPUTS if key in module):
             try:
                 _conversion(node, module, key)
@@ -186,7 +198,8 @@ FINAL_VALIDATE_SCHEMA = _check_node
 async def _add_module(array: Any, config: Config, module: Config) -> None:
     # Preferences of format 1 hold `setting`, so its recipe must not change.
     name, wiring = str(module["id"]), [module["series"], module["parallel"]]
-    setting = zlib.crc32(str([*_words(config["datasheet"]), *wiring, config["neighbours"]]).encode())
+    words = _words(config["datasheet"]) if "datasheet" in config else []
+    setting = zlib.crc32(str([*words, *wiring, config["neighbours"]]).encode())
     variable = cg.new_Pvariable(module["id"], array, name, setting, *wiring)
     cg.add(array.add_module(variable))
     # Entities come first, so that a sensor's or a condition's lambda may name them.
@@ -216,8 +229,9 @@ async def _connect(module: Config) -> None:
 async def to_code(config: Config) -> None:
     array = cg.new_Pvariable(config["id"])
     await cg.register_component(array, config)
-    *sheet, efficiency = _words(config["datasheet"])
-    cg.add(array.set_datasheet(sheet, efficiency))
+    if "datasheet" in config:
+        *sheet, efficiency = _words(config["datasheet"])
+        cg.add(array.set_datasheet(sheet, efficiency))
     cg.add(array.set_neighbours(config["neighbours"]))
     cg.add(array.set_limits([config["limits"][key] for key in _LIMITS]))
     cg.add(array.set_ages(int(config["within"].total_seconds), int(config["max_age"].total_seconds)))
@@ -233,6 +247,11 @@ async def to_code(config: Config) -> None:
         cg.add(array.set_clock(await cg.process_lambda(config["clock"], [], return_type=cg.uint32)))
 
 
+def _note_sweep(config: Config) -> Config:
+    CORE.data.setdefault(_SWEPT, []).append(config["id"])
+    return config
+
+
 # An older ESPHome must get through this file, to be told by CONFIG_SCHEMA that it is too old.
 _SYNCHRONOUS = {"synchronous": True} if parse_esphome_version() >= _OLDEST_ESPHOME else {}
 
@@ -246,7 +265,7 @@ _SYNCHRONOUS = {"synchronous": True} if parse_esphome_version() >= _OLDEST_ESPHO
             cv.Required("voltages"): cv.returning_lambda,
             cv.Required("currents"): cv.returning_lambda,
         }
-    ),
+    ).add_extra(_note_sweep),
     **_SYNCHRONOUS,
 )
 async def _sweep_to_code(config: Config, action_id: Any, template_arguments: Any, arguments: Any) -> Any:

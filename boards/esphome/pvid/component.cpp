@@ -86,12 +86,15 @@ void Array::publish_problems_()
 
 void Array::setup()
 {
-    status_ = pvid_identify(&datasheet_, &model_);
-    if (!PVID_REFUSED(status_) && efficiency_ppm_ != 0) {
-        status_ = pvid_set_low_light(&model_, efficiency_ppm_, &model_);
+    for (Module *module : modules_) {
+        module->open_();
     }
-    if (!PVID_REFUSED(status_)) {
-        status_ = pvid_prepare_service(&model_, &service_);
+    if (!datasheet_) {
+        restore_surveys_();
+    }
+    for (size_t k = 0; k < modules_.size() && !PVID_REFUSED(status_); k++) {
+        status_ = modules_[k]->use_datasheet_(
+            datasheet_ ? *datasheet_ : modules_[k]->states_.survey.get()->datasheet(), efficiency_ppm_);
     }
     is_running_ = !PVID_REFUSED(status_);
     for (Module *module : modules_) {
@@ -123,17 +126,23 @@ void Array::update()
             samples_.push_back(sample);
         }
     }
-    reports_.resize(heard_.size());
-    if (are_neighbours_) {
-        pvid_track_together(states_.data(), &service_, samples_.data(), heard_.size(), reports_.data());
+    const size_t count = heard_.size(), sharing = are_neighbours_ ? count : 1;
+    for (size_t k = 0; !datasheet_ && k < count; k += sharing) {
+        survey_(k, k + sharing);
+    }
+    reports_.resize(count);
+    const bool are_together = are_neighbours_ && !modules_[0]->is_surveying_();
+    if (are_together) {
+        pvid_track_together(states_.data(), &modules_[0]->service_, samples_.data(), count, reports_.data());
     }
     const uint32_t time_s = history_time_s();
-    for (size_t k = 0; k < heard_.size(); k++) {
-        if (!are_neighbours_) {
-            pvid_track(states_[k], &service_, &samples_[k], &reports_[k]);
+    for (size_t k = 0; k < count; k++) {
+        const pvid_service_model *service = &heard_[k]->service_;
+        if (!are_together) {
+            pvid_track(states_[k], service, &samples_[k], &reports_[k]);
         }
-        if (pvid_history *history = heard_[k]->states_.history.get()) {
-            pvid_history_add_point(history, states_[k], &service_, &samples_[k], &reports_[k], time_s, 0);
+        if (pvid_history *history = heard_[k]->is_surveying_() ? nullptr : heard_[k]->states_.history.get()) {
+            pvid_history_add_point(history, states_[k], service, &samples_[k], &reports_[k], time_s, 0);
         }
         heard_[k]->states_.save(false);
         heard_[k]->publish_point_(reports_[k]);
@@ -144,7 +153,8 @@ void Array::update()
 void Array::dump_config()
 {
     ESP_LOGCONFIG(TAG, "pvid %s:\n  Datasheet: %s\n  Modules: %u\n  Neighbours: %s", PVID_VERSION,
-                  pvid_status_name(status_), static_cast<unsigned>(modules_.size()), YESNO(are_neighbours_));
+                  datasheet_ ? pvid_status_name(status_) : "none, so the first good days stand in",
+                  static_cast<unsigned>(modules_.size()), YESNO(are_neighbours_));
     LOG_UPDATE_INTERVAL(this);
 }
 
@@ -180,11 +190,33 @@ void Module::connect(Quantity quantity, sensor::Sensor *source, float factor, fl
     });
 }
 
-void Module::start_()
+void Module::open_()
 {
-    owner_.identity = pvid_module_identity(&array_->datasheet_, array_->efficiency_ppm_, series_, parallel_);
     owner_.fitted |= array_->are_neighbours_ ? HasNeighbours : Fitted{};
     states_.open(&owner_);
+}
+
+pvid_status Module::use_datasheet_(const pvid_datasheet &datasheet, int32_t efficiency_ppm)
+{
+    owner_.identity = pvid_module_identity(&datasheet, efficiency_ppm, series_, parallel_);
+    pvid_status status = pvid_identify(&datasheet, &model_);
+    if (!PVID_REFUSED(status) && efficiency_ppm != 0) {
+        status = pvid_set_low_light(&model_, efficiency_ppm, &model_);
+    }
+    return PVID_REFUSED(status) ? status : pvid_prepare_service(&model_, &service_);
+}
+
+void Module::restart_tracker_()
+{
+    pvid_track_start(states_.in_service.get());
+    pvid_track_set_limits(states_.in_service.get(), &array_->limits_);
+}
+
+void Module::start_()
+{
+    if (!array_->datasheet_) {
+        use_length_();
+    }
     if (has_points_) {
         pvid_track_set_limits(states_.in_service.use(), &array_->limits_);
     }
@@ -210,7 +242,10 @@ void Module::relearn()
     if (array_->is_running_) {
         states_.relearn();
         if (has_points_) {
-            pvid_track_set_limits(states_.in_service.get(), &array_->limits_);
+            restart_tracker_();
+        }
+        if (!array_->datasheet_) {
+            survey_anew_();
         }
         global_preferences->sync();
         publish_state_();
@@ -246,7 +281,7 @@ bool Module::take_sample_(pvid_sample *sample)
     const float cells = readings_.recent(Quantity::Temperature, now_s, max_age_s),
                 air = readings_.recent(Quantity::AirTemperature, now_s, max_age_s);
     const bool is_air = std::isnan(cells) && !std::isnan(air);
-    sample->v_uv = millionths(static_cast<double>(point.v) / series_);
+    sample->v_uv = millionths(static_cast<double>(point.v) / series_ / length_);
     sample->i_ua = millionths(static_cast<double>(point.i) / parallel_);
     sample->irradiance_uw = millionths(point.irradiance);
     sample->temperature_uc = millionths(is_air ? air : cells);
@@ -259,8 +294,12 @@ bool Module::take_sample_(pvid_sample *sample)
 
 void Module::publish_point_(const pvid_track_report &report)
 {
-    entities.show_expected_power(report.has_expected_power ? &report.expected_power : nullptr);
-    if (report.outcome != PVID_OUTCOME_TOO_SOON) {
+    const bool is_expected = report.has_expected_power && !is_surveying_();
+    entities.show_expected_power(is_expected ? &report.expected_power : nullptr);
+    if (is_surveyed_) {
+        entities.show_surveying();
+        publish_state_();
+    } else if (report.outcome != PVID_OUTCOME_TOO_SOON) {
         entities.show_outcome(static_cast<pvid_outcome>(report.outcome));
         publish_state_();
     }
@@ -281,7 +320,7 @@ void Module::sweep(const std::vector<float> &voltages, const std::vector<float> 
     if (voltages.size() != currents.size()) {
         ESP_LOGW(TAG, "%s: a sweep has %u voltages and %u currents", owner_.id,
                  static_cast<unsigned>(voltages.size()), static_cast<unsigned>(currents.size()));
-        pvid_judge_failed_sweep(judge, &array_->limits_, &array_->model_, PVID_OUTCOME_REFUSED, 0, &measured,
+        pvid_judge_failed_sweep(judge, &array_->limits_, &model_, PVID_OUTCOME_REFUSED, 0, &measured,
                                 &report);
     } else {
         points.reserve(voltages.size());
@@ -291,16 +330,15 @@ void Module::sweep(const std::vector<float> &voltages, const std::vector<float> 
                                   millionths(static_cast<double>(currents[k]) / parallel_)});
             }
         }
-        pvid_judge_sweep(judge, &array_->limits_, &array_->model_, points.data(), points.size(), &measured,
-                         &report);
+        pvid_judge_sweep(judge, &array_->limits_, &model_, points.data(), points.size(), &measured, &report);
     }
     if (PVID_REFUSED(report.status)) {
         ESP_LOGW(TAG, "%s: a sweep is refused: %s", owner_.id, pvid_status_name(report.status));
     }
     /* A history follows one verdict, and points say more of the energy than sweeps do. */
     if (pvid_history *history = has_points_ ? nullptr : states_.history.get()) {
-        pvid_history_add_sweep(history, judge, &array_->model_, points.data(), points.size(), &measured,
-                               &report, array_->history_time_s(), 0);
+        pvid_history_add_sweep(history, judge, &model_, points.data(), points.size(), &measured, &report,
+                               array_->history_time_s(), 0);
     }
     states_.save(false);
     entities.show_outcome(report.outcome);
@@ -342,13 +380,16 @@ pvid_module_status Module::status_() const
 
 void Module::publish_state_()
 {
-    const pvid_module_status status = status_();
+    pvid_module_status status = status_();
+    if (!array_->datasheet_ && pvid_track_is_alone(states_.in_service.get())) {
+        status.nameplate_ppm = PVID_UNKNOWN;
+    }
     entities.show_status(status,
                          SEEN_IN_SERVICE | (states_.sweeps.get() != nullptr ? PVID_VERDICT_SHUNT : 0));
     if (has_points_) {
         entities.show_is_alone(pvid_track_is_alone(states_.in_service.get()) != 0);
         pvid_track_estimate found;
-        pvid_estimate_in_service(states_.in_service.get(), &array_->service_, &found);
+        pvid_estimate_in_service(states_.in_service.get(), &service_, &found);
         entities.show_diode({found.values.i_l, found.i_o, found.values.r_s, found.r_sh, found.values.a});
     }
     if (const pvid_history *history = states_.history.get()) {

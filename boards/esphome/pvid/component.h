@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <vector>
 
 #include "entities.h"
@@ -19,7 +20,7 @@ namespace esphome::pvid
 
 class Module;
 
-/* One or more modules of one datasheet. */
+/* One or more modules of one datasheet, or of none. */
 class Array : public PollingComponent
 {
   public:
@@ -67,12 +68,14 @@ class Array : public PollingComponent
     uint32_t now_s_() const;
     int32_t utc_offset_s_() const;
     void publish_problems_();
+    std::vector<Module *> sharing_with_(Module *module) const;
+    void restore_surveys_();
+    void start_anew_(const std::vector<Module *> &sharing, const pvid_survey &shared);
+    void survey_(size_t first, size_t end);
 
-    pvid_datasheet datasheet_{};
+    std::optional<pvid_datasheet> datasheet_;
     int32_t efficiency_ppm_{0};
     pvid_status status_{PVID_OK};
-    pvid_model model_{};
-    pvid_service_model service_{};
     pvid_judge_limits limits_{};
     bool are_neighbours_{false}, is_running_{false};
     uint32_t within_s_{0}, max_age_s_{0};
@@ -124,7 +127,10 @@ class Module
 
   protected:
     friend class Array;
+    void open_();
+    pvid_status use_datasheet_(const pvid_datasheet &datasheet, int32_t efficiency_ppm);
     void start_();
+    void restart_tracker_();
     void refuse_(pvid_status status);
     bool is_limited_() const
     {
@@ -135,6 +141,10 @@ class Module
     void publish_point_(const pvid_track_report &report);
     pvid_module_status status_() const;
     void publish_state_();
+    bool is_surveying_() const;
+    void use_length_();
+    void withhold_(pvid_sample *sample);
+    void survey_anew_();
 
     Array *array_;
     Owner owner_;
@@ -144,6 +154,12 @@ class Module
     Readings readings_;
     uint32_t heard_s_{0};
     States states_;
+    pvid_model model_{};
+    pvid_service_model service_{};
+    /* With no datasheet. */
+    float length_{1};
+    bool is_surveyed_{false};           /* its last sample was */
+    std::optional<uint32_t> unsaved_s_; /* the survey's first progress since its last save */
 };
 
 template <typename... Ts> class SweepAction : public Action<Ts...>

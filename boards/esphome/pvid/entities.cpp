@@ -96,6 +96,11 @@ void Entities::show_outcome(pvid_outcome found)
     publish(outcome, pvid_outcome_name(found));
 }
 
+void Entities::show_surveying()
+{
+    publish(outcome, "surveying");
+}
+
 void Entities::show_expected_power(const pvid_real *power)
 {
     publish(expected_power, power != nullptr ? number(*power) * modules : NAN);

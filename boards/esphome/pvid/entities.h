@@ -13,6 +13,7 @@ namespace esphome::pvid
 struct Entities {
     void show_refusal(pvid_status status);
     void show_outcome(pvid_outcome found);
+    void show_surveying();
     /* `power` is one module's, or null if it is not known. */
     void show_expected_power(const pvid_real *power);
     /* `sought` has the faults that could be seen, given every sensor. */
@@ -21,7 +22,7 @@ struct Entities {
     void show_diode(const pvid_diode &diode);
     void show_history(const pvid_history_summary &summary, int32_t utc_offset_s);
 
-    int modules{1}; /* in the string */
+    float modules{1}; /* in the string */
     text_sensor::TextSensor *verdict{}, *outcome{}, *cannot_judge{};
     binary_sensor::BinarySensor *problem{}, *unlike_neighbours{};
     sensor::Sensor *expected_power{}, *health{}, *power_loss{}, *nameplate{};

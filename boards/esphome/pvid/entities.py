@@ -57,6 +57,13 @@ OF_THE_HISTORY = {
     "soiling_loss": _number("loss since the last recovery", "%", 1),
     "soiling_energy": _energy("energy lost since the last recovery"),
 }
+PARAMETERS = {
+    "photocurrent": _parameter("photocurrent", "A", 3),
+    "saturation_current": _parameter("saturation current", "nA", 4),
+    "series_resistance": _parameter("series resistance", "\u03a9", 3),
+    "shunt_resistance": _parameter("shunt resistance", "\u03a9", 0),
+    "modified_ideality": _parameter("modified ideality", "V", 3),
+}
 ENTITIES = {
     "verdict": _text("verdict", icon="mdi:solar-panel"),
     "outcome": _text("outcome", entity_category="diagnostic"),
@@ -75,11 +82,7 @@ ENTITIES = {
     "power_loss": _number("power loss", "%", 1),
     "nameplate": _number("share of nameplate", "%", 1),
     **OF_THE_HISTORY,
-    "photocurrent": _parameter("photocurrent", "A", 3),
-    "saturation_current": _parameter("saturation current", "nA", 4),
-    "series_resistance": _parameter("series resistance", "\u03a9", 3),
-    "shunt_resistance": _parameter("shunt resistance", "\u03a9", 0),
-    "modified_ideality": _parameter("modified ideality", "V", 3),
+    **PARAMETERS,
     "relearn": Entity(
         "learn anew", button.button_schema(RelearnButton, entity_category="config"), button.new_button
     ),

@@ -8,7 +8,7 @@ from esphome.core import CORE
 from .entities import OF_THE_HISTORY
 
 _LOGGER = logging.getLogger(__name__)
-_STATE_KB, _HISTORY_KB = 0.7, 1.1  # with what an ESP32's NVS adds
+_STATE_KB, _HISTORY_KB, _SURVEY_KB = 0.7, 1.1, 0.6  # with what an ESP32's NVS adds
 _SAFE_KB = 12  # of 20, less a spare page and what the radio keeps
 
 
@@ -51,8 +51,11 @@ def warn(node: Any) -> None:
     if is_small():
         _warn_of_small_preferences(node)
         return
-    modules = [module for array in node["pvid"] for module in array["modules"]]
-    needed_kb = sum(_STATE_KB + _HISTORY_KB * keeps_history(module) for module in modules)
+    needed_kb = sum(
+        _STATE_KB + _HISTORY_KB * keeps_history(module) + _SURVEY_KB * ("datasheet" not in array)
+        for array in node["pvid"]
+        for module in array["modules"]
+    )
     if CORE.using_arduino and needed_kb > _SAFE_KB:
         _LOGGER.warning(
             "pvid: these modules need %.0f KB of preferences, and with Arduino a chip may have only 20 KB. "

@@ -72,8 +72,48 @@ template <> struct Kind<pvid_history> {
     static constexpr auto restore = pvid_history_restore;
 };
 
+/* It gives the others their identity, so its own is the owner's `setting`. */
+template <> struct Kind<Survey> {
+    static constexpr const char *name = "survey", *key_2 = "pvid survey 2 ";
+    static constexpr size_t record_bytes = sizeof(Survey);
+    static void start(Survey *survey)
+    {
+        *survey = {};
+    }
+    static bool should_save(const Survey *)
+    {
+        return false;
+    }
+    static const void *record(Survey *survey, uint32_t setting)
+    {
+        survey->setting = setting;
+        pvid_survey_record(&survey->shared);
+        return survey;
+    }
+    static pvid_restored restore(Survey *survey, uint32_t setting, const void *record, size_t bytes)
+    {
+        std::memcpy(survey, record, bytes);
+        pvid_restored restored = pvid_survey_restore(&survey->shared, record, bytes);
+        if (restored == PVID_RESTORED_WHOLE && survey->setting != setting) {
+            restored = PVID_RESTORED_OTHER_MODULE;
+        }
+        if (restored != PVID_RESTORED_WHOLE) {
+            start(survey);
+        }
+        return restored;
+    }
+};
+
+template <typename State> static constexpr bool IS_SURVEY = std::is_same_v<State, Survey>;
+
+template <typename State> static uint32_t identity(const Owner &owner)
+{
+    return IS_SURVEY<State> ? owner.setting : owner.identity;
+}
+
 /* The tracker and the judge have a bare memory, which is all that format 1 holds. */
-template <typename State> static constexpr bool HAS_MEMORY = !std::is_same_v<State, pvid_history>;
+template <typename State>
+static constexpr bool HAS_MEMORY = !std::is_same_v<State, pvid_history> && !IS_SURVEY<State>;
 
 template <typename State> struct Format1 {
     uint32_t setting;
@@ -159,11 +199,15 @@ template <typename State> bool Stored<State>::restore_record_()
         exists |= load(pieces_[k], &found.pieces[k]);
     }
     if (exists) {
+        uint32_t fitted;
+        std::memcpy(&fitted, found.fitted(), sizeof fitted);
+        /* With a new sensor, what a survey had to guess would pass for a fault. */
         report(*owner_, Kind<State>::name,
-               Kind<State>::restore(get(), owner_->identity, found.record(), Kind<State>::record_bytes));
+               IS_SURVEY<State> && (owner_->fitted & ~fitted) != 0
+                   ? PVID_RESTORED_OTHER_MODULE
+                   : Kind<State>::restore(get(), identity<State>(*owner_), found.record(),
+                                          Kind<State>::record_bytes));
         if constexpr (HAS_MEMORY<State>) {
-            uint32_t fitted;
-            std::memcpy(&fitted, found.fitted(), sizeof fitted);
             if (((fitted ^ owner_->fitted) & Kind<State>::sensors) != 0) {
                 Kind<State>::forget_sensors(get());
             }
@@ -196,7 +240,7 @@ template <typename State> void Stored<State>::restore_memory_()
 
 template <typename State> bool Stored<State>::write_()
 {
-    const void *record = Kind<State>::record(get(), owner_->identity); /* this also ends should_save */
+    const void *record = Kind<State>::record(get(), identity<State>(*owner_)); /* this ends should_save */
     if constexpr (HAS_ROOM_FOR_RECORDS) {
         Format2<State> value{};
         std::memcpy(value.fitted(), &owner_->fitted, sizeof owner_->fitted);
@@ -240,5 +284,6 @@ template <typename State> void Stored<State>::relearn()
 template class Stored<pvid_track_state>;
 template class Stored<pvid_judge>;
 template class Stored<pvid_history>;
+template class Stored<Survey>;
 
 } // namespace esphome::pvid

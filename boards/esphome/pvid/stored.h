@@ -6,6 +6,7 @@
 
 #include "esphome/core/preferences.h"
 #include "pvid_history.h"
+#include "survey.h"
 
 namespace esphome::pvid
 {
@@ -21,12 +22,12 @@ enum Fitted : uint32_t {
 /* The module that a stored state belongs to. */
 struct Owner {
     const char *id;
-    uint32_t setting;  /* names the datasheet and the wiring in format 1 */
+    uint32_t setting;  /* names the datasheet and the wiring in format 1, and the wiring in a survey */
     uint32_t identity; /* the same in format 2, from pvid_module_identity */
     uint32_t fitted;
 };
 
-/* `State` is pvid_track_state, pvid_judge or pvid_history. It takes no RAM until it is used. */
+/* `State` is pvid_track_state, pvid_judge, pvid_history or Survey. It takes no RAM until it is used. */
 template <typename State> class Stored
 {
   public:
@@ -57,28 +58,31 @@ template <typename State> class Stored
 
 struct States {
     /* An ESP8266 and an RP2040 find a preference by its place in the order of asking. So every module asks
-     * for both, in this order, even for one that it does not use. A history takes no place there. */
+     * for both, in this order, even for one that it does not use. The other two take no place there. */
     void open(const Owner *owner)
     {
         in_service.open(owner);
         sweeps.open(owner);
         history.open(owner);
+        survey.open(owner);
     }
     void save(bool always)
     {
         const bool of_points = in_service.save(always), of_sweeps = sweeps.save(always);
         history.save(of_points || of_sweeps);
+        survey.save(of_points);
     }
+    /* A history does not depend on the baseline, and stays. */
     void relearn()
     {
         in_service.relearn();
         sweeps.relearn();
-        history.relearn();
     }
 
     Stored<pvid_track_state> in_service;
     Stored<pvid_judge> sweeps;
     Stored<pvid_history> history;
+    Stored<Survey> survey;
 };
 
 } // namespace esphome::pvid

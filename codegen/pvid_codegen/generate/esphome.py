@@ -18,7 +18,8 @@ from pvid_trainer.support.status import Status
 
 COMPONENT = "components/pvid"
 _SOURCES = sources.BOARDS / "esphome"
-_DATASHEET_IN_EXAMPLES = "datasheets/module.yaml"
+_DATASHEET_IN_EXAMPLES = "datasheet: !include datasheets/module.yaml"
+_NO_DATASHEET = "# With no datasheet, the first good days stand in for one."
 
 
 def _limits() -> str:
@@ -58,9 +59,9 @@ def _datasheet(name: str, sheet: Datasheets) -> str:
 
 
 def export_component(
-    library: Library, folder: Path, name: str, sheet: Datasheets, note: str = ""
+    library: Library, folder: Path, module: tuple[str, Datasheets] | None, note: str = ""
 ) -> dict[str, bool]:
-    """Write the component, the datasheet of the module ``name``, and examples that use it.
+    """Write the component, examples, and for them the datasheet of a module, if one is given with its name.
 
     The YAML files are the user's to edit, so one that exists is kept. Returns each path, and whether it is up to date.
     """
@@ -70,9 +71,13 @@ def export_component(
     files |= {path.name: path.read_text(encoding="utf-8") for path in _SOURCES.glob("pvid/*.*")}
     export.write_files(folder / COMPONENT, files | {"limits.json": _limits()}, "pvid")
 
-    datasheet = f"datasheets/{re.sub('[^a-z0-9]+', '-', name.lower()).strip('-')[:80] or 'module'}.yaml"
-    texts = {datasheet: _datasheet(name, sheet)} | {
-        path.name: path.read_text(encoding="utf-8").replace(_DATASHEET_IN_EXAMPLES, datasheet)
+    texts, line = {}, _NO_DATASHEET
+    if module is not None:
+        stem = re.sub("[^a-z0-9]+", "-", module[0].lower()).strip("-")[:80] or "module"
+        texts[f"datasheets/{stem}.yaml"] = _datasheet(*module)
+        line = _DATASHEET_IN_EXAMPLES.replace("module", stem)
+    texts |= {
+        path.name: path.read_text(encoding="utf-8").replace(_DATASHEET_IN_EXAMPLES, line)
         for path in sorted(_SOURCES.glob("examples/*.yaml"))
     }
     is_current = {COMPONENT: True}

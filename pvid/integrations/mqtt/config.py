@@ -192,9 +192,11 @@ class _Reader:
             raise PvidError(next(iter(modules.unreadable.values()), "it must be of one module"))
         return modules.sheets
 
-    def _sheet(self, *tables: _Table) -> Datasheets:
-        """That of the first table that has one, or else the file's."""
-        table = next((table for table in (*tables, self._top) if "datasheet" in table.values), tables[-1])
+    def _sheet(self, *tables: _Table) -> Datasheets | None:
+        """That of the first table that has one, or else the file's, if it has one."""
+        table = next((table for table in (*tables, self._top) if "datasheet" in table.values), None)
+        if table is None:
+            return None
         given = table.get("datasheet", (str, dict))
         if repr(given) not in self._sheets:
             try:

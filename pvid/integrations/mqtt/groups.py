@@ -2,9 +2,11 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from pvid.health import live
+from pvid.health.live_survey import SurveyedFleet
 from pvid.integrations.mqtt.config import Config
 from pvid.integrations.mqtt.sources import Panel, Reading
 from pvid_trainer.health.service.limits import LONGEST_STEP_S
@@ -27,12 +29,11 @@ class _Start(NamedTuple):
 class Group:
     """Gives the library a point for each panel at each moment, with no voltage where no reading came."""
 
-    def __init__(self, panels: list[Panel], config: Config, now_s: float) -> None:
-        self.panels, self._within_s = panels, config.within_s
+    def __init__(self, panels: list[Panel], config: Config, say: Callable[[str], None], now_s: float) -> None:
+        self.panels, self._within_s, self._say = panels, config.within_s, say
+        sheet, given = panels[0].sheet, (panels[0].wiring, len(panels), config.limits, config.utc_offset_s)
         try:
-            self.fleet = live.LiveFleet(
-                panels[0].sheet, panels[0].wiring, len(panels), config.limits, config.utc_offset_s
-            )
+            self.fleet = SurveyedFleet(*given, self._tell) if sheet is None else live.LiveFleet(sheet, *given)
         except PvidError as error:
             raise PvidError(f"{panels[0].name}: {error}") from error
         self.time_s = -math.inf
@@ -49,6 +50,10 @@ class Group:
     def present(self) -> dict[int, Panel]:
         """By their places in the fleet."""
         return {place: panel for place, panel in enumerate(self.panels) if panel.is_present}
+
+    def _tell(self, place: int | None, news: str) -> None:
+        panels = self.present.values() if place is None else [self.panels[place]]
+        self._say(f"{', '.join(panel.name for panel in panels)}: {news}")
 
     def take(self, panel: Panel, reading: Reading, now_s: float) -> Rows:
         """Gives the rows of the moment that this reading ends, if it ends one."""
@@ -106,10 +111,11 @@ class Group:
         return dict(zip(present.values(), rows, strict=True))
 
 
-def grouped(config: Config, now_s: float) -> list[Group]:
-    """Neighbours have one group, one datasheet and one wiring."""
+def grouped(config: Config, say: Callable[[str], None], now_s: float) -> list[Group]:
+    """Neighbours have one group, one datasheet or none, and one wiring."""
     alike: dict[Any, list[Panel]] = {}
     for panel in config.panels:
-        kind = panel if panel.group is None else (panel.group, live.identity(panel.sheet, panel.wiring))
+        module = panel.wiring if panel.sheet is None else live.identity(panel.sheet, panel.wiring)
+        kind = panel if panel.group is None else (panel.group, module)
         alike.setdefault(kind, []).append(panel)
-    return [Group(members, config, now_s) for members in alike.values()]
+    return [Group(members, config, say, now_s) for members in alike.values()]

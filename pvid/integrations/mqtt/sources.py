@@ -17,6 +17,8 @@ SILENT_S = 900
 NEAR_LIMIT = 0.9
 """An input with this much of its share of the power limit may be held back by it."""
 _SAME_BURST_S = 1.0
+_USUAL_V_OC, _USUAL_I_SC = 40.0, 10.0
+"""With no datasheet, these tell a voltage or a current from an offset."""
 _REPEATING_S = 3600
 """Values that stand still for longer are no readings. They would also mislead the panel's neighbours."""
 _SHARED_CHANGES = 24
@@ -97,7 +99,7 @@ class Pair:
 class Panel:
     id: str
     name: str
-    sheet: Datasheets
+    sheet: Datasheets | None
     device: Device
     group: str | None
     """Its neighbours have the same. With None it is judged alone."""
@@ -157,7 +159,8 @@ class Panel:
         self.last, self.heard_s = reading, now_s
         if self.pair:
             self.pair.compare()
-        if "i" in values and values["i"] >= limits.LEAST_OUTPUT * self.sheet.i_sc[0]:
+        i_sc = _USUAL_I_SC if self.sheet is None else self.sheet.i_sc[0]
+        if "i" in values and values["i"] >= limits.LEAST_OUTPUT * i_sc:
             self.is_present = True
         elif self.twin:  # the voltage is the twin's, and would pass for a sound panel at open circuit
             return reading._replace(values=reading.values | {"v": 0.0})
@@ -169,7 +172,8 @@ class Panel:
             self.device.changed_s = reading.time_s
         if self.last and self.device.is_stamped and reading.time_s == self.last.time_s:
             return True
-        has_voltage = reading.values["v"] >= limits.NO_OUTPUT_SHARE * self.wiring.series * self.sheet.v_oc[0]
+        v_oc = _USUAL_V_OC if self.sheet is None else self.sheet.v_oc[0]
+        has_voltage = reading.values["v"] >= limits.NO_OUTPUT_SHARE * self.wiring.series * v_oc
         return has_voltage and abs(reading.time_s - self.device.changed_s) > _REPEATING_S
 
     def is_at_limit(self, reading: Reading) -> bool:

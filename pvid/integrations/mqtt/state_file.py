@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pvid_trainer.health import record
+from pvid_trainer.health.service import state
+from pvid_trainer.health.service.arithmetic import Arithmetic
 from pvid_trainer.health.service.regression import Regression
 from pvid_trainer.health.service.state import Memory
 from pvid_trainer.health.words import Verdict
@@ -28,6 +30,8 @@ class Record(NamedTuple):
     datasheet: list[float] | None = None
     history: bytes | None = None
     """The record of the history that goes with it. Version 1 had none."""
+    survey: bytes | None = None
+    """Of a panel with no datasheet."""
 
     @property
     def faults(self) -> Verdict:
@@ -75,16 +79,19 @@ def refusal(path: Path, cause: str) -> PvidError:
 
 
 def _entry_of_version_1(saved: dict[str, Any]) -> Entry:
-    state = saved["tracker"]
-    voltage, current = Regression(**state["voltage"]), Regression(**state["current"])
+    old = saved["tracker"]
+    voltage, current = Regression(**old["voltage"]), Regression(**old["current"])
     rest = ("age_s", "idle_s", "unjudged_s", "losses", "faults", "judged")
-    memory = Memory(voltage, current, scores=state["scores"][:3], **{name: state[name] for name in rest})
+    memory = Memory(voltage, current, scores=old["scores"][:3], **{name: old[name] for name in rest})
     return Entry(saved["name"], [Record(record.pack(memory), list(saved["datasheet"]))], [], 100.0)
 
 
 def _record(saved: dict[str, Any]) -> Record:
-    history = None if saved["history"] is None else base64.b64decode(saved["history"], validate=True)
-    return Record(base64.b64decode(saved["data"], validate=True), saved["datasheet"], history)
+    history, survey = (
+        None if text is None else base64.b64decode(text, validate=True)
+        for text in (saved["history"], saved.get("survey"))
+    )
+    return Record(base64.b64decode(saved["data"], validate=True), saved["datasheet"], history, survey)
 
 
 def _entry(saved: dict[str, Any]) -> Entry:
@@ -123,8 +130,10 @@ def read(path: Path) -> Entries:
 
 
 def _as_json(saved: Record) -> dict[str, Any]:
-    history = None if saved.history is None else base64.b64encode(saved.history).decode()
-    return {"data": base64.b64encode(saved.data).decode(), "datasheet": saved.datasheet, "history": history}
+    return {
+        key: base64.b64encode(value).decode() if isinstance(value, bytes) else value
+        for key, value in saved._asdict().items()
+    }
 
 
 def write(path: Path, entries: Entries) -> None:
@@ -136,13 +145,30 @@ def write(path: Path, entries: Entries) -> None:
     write_atomically(path, json.dumps(saved, separators=(",", ":")) + "\n")
 
 
-def forget(path: Path, names: tuple[str, ...]) -> Path:
-    """Drop panels by name or ID. Gives the copy of the file as it was."""
+def _unlearned(entry: Entry) -> Entry:
+    """With the history alone, which does not depend on the baseline. No earlier survey may come back."""
+    last, others = entry.records[0], [each for each in entry.records[1:] if each.survey is None]
+    new = state.State.of(Memory(), Arithmetic(), state.UserLimits.of({}))
+    data = record.pack(new.memory)
+    if len(last.data) >= state.FORMAT.size:
+        data = state.FORMAT.seal(new, record.unpack(state.State, last.data).health.stamp.identity)
+    return entry._replace(records=[last._replace(data=data, survey=None), *others])
+
+
+def forget(path: Path, wholly: tuple[str, ...], but_the_history: tuple[str, ...]) -> Path:
+    """Panels by name or ID. Gives the copy of the file as it was."""
     panels = read(path)
     known = {*panels, *(entry.name for entry in panels.values())}
-    if unknown := [name for name in names if name not in known]:
+    if unknown := [name for name in wholly + but_the_history if name not in known]:
         raise PvidError(f"{path} has no panel {unknown[0]!r}; it has {', '.join(panels) or 'none'}")
     copy = path.with_name(f"{path.name}.old")
     write_atomically(copy, path.read_bytes())
-    write(path, {key: entry for key, entry in panels.items() if key not in names and entry.name not in names})
+    write(
+        path,
+        {
+            key: entry if {key, entry.name}.isdisjoint(but_the_history) else _unlearned(entry)
+            for key, entry in panels.items()
+            if {key, entry.name}.isdisjoint(wholly)
+        },
+    )
     return copy

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from pvid.health.live import Row
+from pvid.health.live_survey import SurveyedFleet
 from pvid.integrations.mqtt import home_assistant, payloads
 from pvid.integrations.mqtt.config import Config
 from pvid.integrations.mqtt.groups import Group, Rows, grouped
@@ -35,7 +36,7 @@ class Watcher:
         self.config, self._say = config, say
         self.status_topic = f"{config.prefix}/status"
         self.outbox: dict[str, str] = {}
-        self._groups = grouped(config, now_s)
+        self._groups = grouped(config, say, now_s)
         self._group_of = {panel: group for group in self._groups for panel in group.panels}
         self.bindings: dict[str, list[Binding]] = {}
         for binding in config.bindings:
@@ -118,6 +119,8 @@ class Watcher:
     def _advice(self, group: Group, panel: Panel, outcome: str) -> str:
         """What the user can do about a reading that was not judged."""
         if outcome in ("refused", "high_voltage"):
+            if panel.sheet is None:
+                return f"check its scale; after a repair or a change, run once with --relearn {panel.id}"
             return "check its datasheet, scale and series"
         if outcome == "off_maximum" and panel.device.has_limit_of_unknown_size:
             return "give the inverter's rated_power, or any limit under 100 % stops all judging"
@@ -220,4 +223,9 @@ class Watcher:
             names = [panel.name for panel in group.panels if panel.is_present]
             names += ["any input that gives current"] * (len(names) < len(group.panels))
             lines.append(f"{'neighbours' if len(group.panels) > 1 else 'alone'}: {', '.join(names)}")
+            if isinstance(group.fleet, SurveyedFleet):
+                lines.append(
+                    f"  no datasheet: {'surveying' if group.fleet.is_surveying else 'judged by'} the first good days. "
+                    "The nameplate and Rs are not known, nor a loss that all have had from the start"
+                )
         return lines
