@@ -199,14 +199,19 @@ pvid:
       - {id: sound, voltage: volts, current: amperes, verdict: {name: sound verdict}, outcome: {name: sound outcome}}
       - {id: twin, voltage: volts, current: amperes, verdict: {name: twin verdict}}
       - {id: longer, voltage: long_v, current: amperes, verdict: {name: long verdict}}
-      - {id: poor, voltage: volts, current: east_i, verdict: {name: poor verdict}, nameplate: {name: poor nameplate}}
+      - id: poor
+        voltage: volts
+        current: east_i
+        verdict: {name: poor verdict}
+        nameplate: {name: poor nameplate}
+        energy_lost: {name: poor lost}
+        relearn: {name: poor learn anew}
       - id: failing
         voltage: long_v
         current: weak_i
         verdict: {name: failing verdict}
         expected_power: {name: failing expected}
         energy_lost: {name: failing lost}
-        relearn: {name: failing learn anew}
   - id: singles
     update_interval: never
     clock: !lambda return id(seconds);

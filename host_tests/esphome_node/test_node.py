@@ -344,15 +344,15 @@ def check_a_roof_with_no_datasheet(node):
     assert "brighter: the current has outgrown the survey" in logged and "longer has 125 % of" in logged
     stored = node.preferences.read_bytes()
 
-    node.play([[("failing learn anew", None), ("sensed learn anew", None)]], signal.SIGKILL)
+    node.play([[("poor learn anew", None), ("sensed learn anew", None)]], signal.SIGKILL)
     row = steps[-1][-2][1]
     later = [("read", row | {"at": row["at"] + 1800}), steps[-1][-1]]
     before, after = node.play([[], later])
-    assert [before[f"{name} verdict"] for name in ("failing", "sensed", "sound")] == [
+    assert [before[f"{name} verdict"] for name in ("poor", "sensed", "sound")] == [
         *["learning"] * 2,
         "healthy",
     ]
-    assert before["failing lost"] == states[-1]["failing lost"]
+    assert before["poor lost"] == states[-1]["poor lost"] > 1
     assert after["sensed outcome"] == "surveying" != after["sound outcome"]
     return stored
 
