@@ -10,7 +10,6 @@ import shared_series
 from pvid.api.modules import named
 from pvid.api.tracking import _from_keyed
 from pvid.health import columns, whole_log
-from pvid.health.readings import Wiring
 from pvid.studies import service_series
 from pvid_trainer.health.history.entries import watt_hours
 from pvid_trainer.health.record import UNKNOWN
@@ -39,7 +38,8 @@ def years():
 def tracked(points, stop=None, modules=1):
     """After the rows before ``stop``. Times are in UTC, and what is not known is None."""
     log, _ = _from_keyed({name: values[:stop] for name, values in points.items()})
-    (recorded,) = whole_log.run(log, named(shared_series.SHEET), Wiring(1, 1), "c", time_format="s").recorded
+    options = whole_log.Options(named(shared_series.SHEET), 1, 1, "c", time_format="s")
+    (recorded,) = whole_log.whole([log], options).recorded
     found = recorded.summary
     shares = {
         "shade_loss_percent": found.shade_loss_ppm,
