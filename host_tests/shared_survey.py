@@ -68,7 +68,7 @@ def assert_judged(shown):
         "brighter": ["learning"],
     }
     for name in ("sound", "sensed"):
-        assert outcomes[name][:2] == ["surveying"] * 2 and "surveying" not in outcomes[name][4:], name
+        assert outcomes[name][:2] == ["surveying"] * 2 and "surveying" not in outcomes[name][2:], name
     assert [is_on for is_on, _ in groupby(each == "surveying" for each in outcomes["brighter"])] == [
         1,
         0,

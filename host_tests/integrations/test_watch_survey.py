@@ -13,6 +13,8 @@ from pvid_trainer.support.errors import PvidError
 from shared_survey import STRINGS
 from support import pvid
 
+pytestmark = pytest.mark.slow
+
 KEYS = {"nameplate": "nameplate_percent", "lost": "lost_kwh", "expected": "p_expected"}
 
 
@@ -79,14 +81,15 @@ def test_faults_are_named_and_no_sound_string_is_accused_across_restarts(played)
     assert not [line for line in said if "learns anew" in line]
 
 
-def test_five_lines_of_toml_name_a_substring_that_was_lost_from_the_start(tmp_path):
+def test_five_lines_of_toml_name_a_lost_substring_and_a_covered_panel_from_the_start(tmp_path):
     path = configured(tmp_path, OPENDTU, "")
     assert "no datasheet: surveying" in pvid("watch", path, "--check")[1]
     watched = Watched(tmp_path, OPENDTU, top="")
-    for time_s, points in roof(7, 1800, panels=3):
+    for time_s, points in roof(6, 1800, panels=3):
         points[0, 0] *= 2 / 3
+        points[2, 1] *= 0.05
         watched.send_at(time_s, opendtu(HMS, time_s, [*points, (0.4, 0.02)]))
-    assert watched.states("verdict") == ["mismatch", "healthy", "healthy"]
+    assert watched.states("verdict") == ["mismatch", "healthy", "no_output"]
 
 
 def test_a_newcomer_of_another_length_joins_the_survey_though_others_leave(folder):
