@@ -9,6 +9,8 @@ import pytest
 import pvid
 from pvid.studies import service_series
 from pvid.studies.service_series import SHEET, I, V
+from pvid_trainer.health.record import UNKNOWN
+from pvid_trainer.health.survey import Survey
 from support import pvid as command
 
 LABEL = {
@@ -130,3 +132,13 @@ def test_with_no_datasheet_a_loss_is_named_and_the_nameplate_is_not(tmp_path):
 def test_what_needs_a_datasheet_says_so(changes, options, cause):
     with pytest.raises(pvid.PvidError, match=cause):
         pvid.track(roof([(8, 1)], days=1).assign(**changes), **options)
+
+
+@pytest.mark.parametrize(("factor", "is_outgrown"), [(1.3, False), (2.4, True), (4, True), (1000, False)])
+def test_a_device_surveys_again_when_brighter_days_come_but_not_for_a_wrong_reading(factor, is_outgrown):
+    log = roof([(1, 1)], days=12)
+    log["i"] *= np.where(log.time > log.time[0] + 6 * 86400, factor, 1) / 10
+    survey = Survey()
+    samples = zip(*((1e6 * log[name]).astype(int) for name in "vi"), log.time.astype(int), strict=True)
+    changes = sum(survey.add([v, i, UNKNOWN, UNKNOWN, time_s, 0]) for v, i, time_s in samples)
+    assert changes == (3 if is_outgrown else 1)

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import pvid
+import support
 from pvid.cli import main
 from support import ROOT, run
 
@@ -15,6 +16,18 @@ PAGES = {path: path.read_text(encoding="utf-8") for path in (*ROOT.glob("*.md"),
 def examples(language):
     (block,) = re.findall(rf"```{language}\n(.*?)```", PAGES[ROOT / "README.md"], re.DOTALL)
     return block
+
+
+def test_the_readmes_command_for_an_owner_names_the_weak_string_of_an_export(tmp_path, monkeypatch):
+    (words,) = re.findall(r"(?m)^\$ pvid (track .*)", PAGES[ROOT / "README.md"])
+    (tmp_path / "export.csv").write_bytes(
+        (ROOT / "host_tests/fixtures/exports/wide_strings_growatt.csv.gz").read_bytes()
+    )
+    monkeypatch.chdir(tmp_path)
+    ran = support.pvid(*words.split())
+    assert ran.status == 0
+    assert re.findall(r"Module (.*): (\w+)", ran.err) == [("3", "low_current")]
+    assert (tmp_path / "report.html").stat().st_size
 
 
 @pytest.mark.slow

@@ -26,7 +26,7 @@ _MOST_IN_SERIES, _MOST_IN_PARALLEL = 60, 100
 """More is a wrong unit."""
 _SAME_LENGTH = 0.04
 _NEAR_A_WHOLE = 0.13
-_OUTGROWN = (1.4, 1.9)
+_OUTGROWN = (1.4, 8.0)
 """Of a stand-in's Isc. More is a wrong reading."""
 
 

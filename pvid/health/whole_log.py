@@ -319,7 +319,3 @@ def whole(pieces: Iterable[Log], options: Options) -> Tracked:
     """The log as one stretch."""
     (tracked,) = stream(pieces, options, list, is_whole=True)[1]
     return tracked
-
-
-def run(log: Log, datasheet: Modules, wiring: Wiring, *options: Any) -> Tracked:
-    return whole([log], Options(datasheet, *wiring, *options))

@@ -130,7 +130,8 @@ def _measured(arguments: list[Any], checkout: Path | None, folder: str) -> tuple
 
 def throughput(against: Path | None = None, millions: tuple[float, ...] = (1, 10)) -> Records:
     """From file to file, with the C. ``against`` gets the first size, and writes its rows."""
-    names, records = ("v_oc", "i_sc", "v_mp", "i_mp", "alpha_sc", "beta_voc"), []
+    names = ("v_oc", "i_sc", "v_mp", "i_mp", "alpha_sc", "beta_voc")
+    records: Records = []
     with tempfile.TemporaryDirectory() as folder:
         log, sheet, result = (Path(folder, name) for name in ("log.csv", "sheet.csv", "result.csv"))
         values = ",".join(str(getattr(SHEET, name)[0]) for name in names)

@@ -92,11 +92,11 @@ int pvid_survey_conclude(pvid_survey *survey)
 static int pvid_watch_growth(pvid_survey *survey, int32_t i_ua)
 {
     const int32_t eighths = i_ua / (pvid_max(survey->datasheet.i_sc_ua, 0) / 8 + 1);
-    if (!survey->has_light && eighths >= 4 && eighths < 16) { /* more is a wrong reading */
+    if (!survey->has_light && eighths >= 4 && eighths < 64) { /* more is a wrong reading */
         survey->run =
-            (uint8_t)pvid_clamp(survey->run + (eighths >= 12 ? 1 : -1), 0, PVID_SURVEY_OUTGROWN_POINTS);
+            (uint8_t)pvid_clamp(survey->run + (eighths >= 12 ? 4 : -1), 0, PVID_SURVEY_OUTGROWN_SCORE);
     }
-    if (survey->run < PVID_SURVEY_OUTGROWN_POINTS) {
+    if (survey->run < PVID_SURVEY_OUTGROWN_SCORE) {
         return 0;
     }
     pvid_clear_bytes(&survey->datasheet, sizeof survey->datasheet);

@@ -16,7 +16,9 @@ KEPT, NEEDED = 32, 40  # bright points: the first few are from before the peak w
 SPACING_S = 1700  # so they span about 20 hours of good light
 LONGEST_DIM = 48  # after so many dim points in a row, the peak was a glitch or is gone
 DARK_W, DIM_W, BRIGHTEST_W = 20, 300, 1600  # a sensor that reads under the first is taken for none
-OUTGROWN_POINTS = 12  # with over 1.5 times Isc, after a survey with no irradiance
+OUTGROWN_SCORE = (
+    48  # after a survey with no irradiance; a point over 1.5 times Isc adds 4, and a bright one takes 1
+)
 
 # A typical crystalline module.
 V_OC_OVER_V_MP, I_SC_OVER_I_MP = percent(120.5), percent(106.4)
@@ -93,9 +95,9 @@ class Survey:
 
     def _watch_growth(self, i_ua: int) -> bool:
         eighths = i_ua // (self.datasheet[1] // 8 + 1)
-        if not self.has_light and 4 <= eighths < 16:  # more is a wrong reading
-            self.run = clamp(self.run + (1 if eighths >= 12 else -1), 0, OUTGROWN_POINTS)
-        if self.run < OUTGROWN_POINTS:
+        if not self.has_light and 4 <= eighths < 64:  # more is a wrong reading
+            self.run = clamp(self.run + (4 if eighths >= 12 else -1), 0, OUTGROWN_SCORE)
+        if self.run < OUTGROWN_SCORE:
             return False
         self.datasheet, self.count, self.run = [0] * 7, 0, 0
         return True
