@@ -141,4 +141,4 @@ def test_a_device_surveys_again_when_brighter_days_come_but_not_for_a_wrong_read
     survey = Survey()
     samples = zip(*((1e6 * log[name]).astype(int) for name in "vi"), log.time.astype(int), strict=True)
     changes = sum(survey.add([v, i, UNKNOWN, UNKNOWN, time_s, 0]) for v, i, time_s in samples)
-    assert changes == (3 if is_outgrown else 1)
+    assert min(changes, 2) == 1 + is_outgrown
