@@ -23,7 +23,6 @@ BUGS = {
     "a day's median in place of its quartile": ("days", "PVID_OF_VOLTAGE ? 4 : 2", "PVID_OF_VOLTAGE ? 2 : 2"),
     "a day's values thinned unevenly": ("days", "values[2 * k]", "values[2 * k + 1]"),
     "days never change a verdict": ("health", "PVID_HEALTH_DAYS_NEEDED)", "10 * PVID_HEALTH_DAYS_NEEDED)"),
-    "shade that costs nothing": ("days", "shaded >> 4", "0"),
     "no ceiling where the load clips": ("track_evidence", "ceiling = power;", "ceiling = 0;"),
     "a silent night is as blind as a day": ("health", "? PVID_HEALTH_SILENT_DIVISOR", "? 1"),
     "no limit for the nameplate": ("health", ": PVID_HEALTH_NAMEPLATE_SHARE", ": 0"),

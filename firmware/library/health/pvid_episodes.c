@@ -80,11 +80,12 @@ void pvid_charge(pvid_episodes *episodes, int place, int32_t energy)
 void pvid_charge_loss(pvid_episodes *episodes, const pvid_health *health, int32_t by_its_share,
                       int32_t measured)
 {
-    /* The first of these that stands gets the whole loss. */
-    const uint8_t by_cost[] = {PVID_FAULT_MISMATCH, PVID_FAULT_CURRENT,   PVID_FAULT_SERIES,
-                               PVID_FAULT_SHUNT,    PVID_FAULT_NAMEPLATE, PVID_FAULT_NEIGHBOURS};
-    for (size_t k = 0; k < sizeof by_cost; k++) {
-        const int fault = by_cost[k];
+    /* The first that stands gets the whole loss: a mismatch, the current, Rs, a shunt, and then a poor start.
+     * They are not in a table, which an AVR would keep in RAM. */
+    for (int k = 0; k < 6; k++) {
+        const int fault = k < 2   ? PVID_FAULT_MISMATCH - k
+                          : k < 4 ? PVID_FAULT_SERIES + k - 2
+                                  : PVID_FAULT_NAMEPLATE + k - 4;
         if (pvid_stands(health, (pvid_fault)fault)) {
             pvid_charge(episodes, fault, health->counts[fault] != 0 ? measured : by_its_share);
             return;

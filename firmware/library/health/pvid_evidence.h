@@ -185,8 +185,9 @@ void pvid_seal(const pvid_record_format *format, void *state, pvid_stamp *stamp,
 pvid_restored pvid_unseal(const pvid_record_format *format, void *state, pvid_stamp *stamp, uint32_t identity,
                           const void *record, size_t bytes);
 
-/* The same for a state that has no memory and starts with its stamp. After a refusal it is zeros. */
-pvid_restored pvid_unseal_whole(const pvid_record_format *format, void *state, uint32_t identity,
+/* The same two for a state that has no memory and starts with its stamp. After a refusal it is zeros. */
+const void *pvid_seal_whole(uint16_t magic, void *state, size_t size, uint32_t identity);
+pvid_restored pvid_unseal_whole(uint16_t magic, void *state, size_t size, uint32_t identity,
                                 const void *record, size_t bytes);
 
 void pvid_clear_bytes(void *first, size_t count);

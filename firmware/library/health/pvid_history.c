@@ -207,7 +207,7 @@ static void pvid_count_energy(pvid_history *history, const pvid_health *health, 
     pvid_add_to(&hour->seconds, seconds);
     pvid_add_to(&today->expected, has_light ? expected : energy);
     pvid_add_to(&today->unlit, has_light ? 0 : energy);
-    today->sensors |= has_light ? PVID_DAY_READ | PVID_DAY_LIT : PVID_DAY_READ;
+    today->sensors = (uint8_t)(today->sensors | PVID_DAY_READ | (has_light ? PVID_DAY_LIT : 0));
     history->flags |= has_light ? PVID_HAS_HAD_LIGHT : 0;
     if (!pvid_is_at_maximum(history->outcome)) {
         return;
@@ -235,7 +235,8 @@ static void pvid_add_to_index(pvid_history *history, const pvid_health *health, 
     if (reading->has_temperature || !needs_temperature) {
         pvid_add_to(&today->index_energy, pvid_held(reading->power) * weight / 64);
         pvid_add_to(&today->index_model, pvid_held(reading->model) * weight / 64);
-        today->sensors |= reading->has_temperature ? PVID_DAY_WITH_TEMPERATURE : 0;
+        today->sensors =
+            (uint8_t)(today->sensors | (reading->has_temperature ? PVID_DAY_WITH_TEMPERATURE : 0));
     }
 }
 

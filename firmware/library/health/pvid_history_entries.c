@@ -133,15 +133,14 @@ pvid_real pvid_history_wh(int32_t energy, int32_t scale_mw)
                          pvid_real_of(1000, 0));
 }
 
-static const pvid_record_format pvid_history_format = {'P' | 'H' << 8, 0, PVID_HISTORY_RECORD_BYTES};
+#define PVID_HISTORY_MAGIC ('P' | 'H' << 8)
 
 const void *pvid_history_record(pvid_history *history, uint32_t identity)
 {
-    pvid_seal(&pvid_history_format, history, &history->stamp, identity);
-    return history;
+    return pvid_seal_whole(PVID_HISTORY_MAGIC, history, sizeof *history, identity);
 }
 
 pvid_restored pvid_history_restore(pvid_history *history, uint32_t identity, const void *record, size_t bytes)
 {
-    return pvid_unseal_whole(&pvid_history_format, history, identity, record, bytes);
+    return pvid_unseal_whole(PVID_HISTORY_MAGIC, history, sizeof *history, identity, record, bytes);
 }

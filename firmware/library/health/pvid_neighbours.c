@@ -18,6 +18,20 @@ typedef struct {
     pvid_conditions implied[2];
 } pvid_array;
 
+static void pvid_start_array(pvid_array *array, const pvid_service_model *model, const pvid_sample *samples,
+                             pvid_track_state *const *states, size_t count)
+{
+    array->model = model;
+    array->samples = samples;
+    array->states = states;
+    array->count = array->first[0] = array->first[1] = array->implied_by[0] = array->implied_by[1] = count;
+    array->group = 0;
+    array->usable = 0;
+    array->highest_v = array->middle[0] = array->middle[1] = 0;
+    array->implied[0].irradiance_uw = array->implied[0].temperature_uc = PVID_UNKNOWN;
+    array->implied[1] = array->implied[0];
+}
+
 /* The voltage or the power of a member; or -1 if it is off its maximum or out of range. */
 static int32_t pvid_neighbour(const pvid_array *array, size_t k, int of_power)
 {
@@ -165,7 +179,8 @@ static void pvid_beside_neighbour(pvid_array *array, size_t own, pvid_sample *re
 void pvid_among_neighbours(const pvid_service_model *model, const pvid_sample *samples, size_t count,
                            size_t own, pvid_sample *result)
 {
-    pvid_array array = {model, samples, NULL, count, 0, 0, 0, {0, 0}, {0, 0}, {0, 0}, {{0, 0}, {0, 0}}};
+    pvid_array array;
+    pvid_start_array(&array, model, samples, NULL, count);
     pvid_rank_group(&array, 0);
     pvid_beside_neighbour(&array, own, result);
 }
@@ -335,7 +350,8 @@ static int pvid_group_after(pvid_track_state *const *states, size_t count, int b
 void pvid_track_together(pvid_track_state *const *states, const pvid_service_model *model,
                          const pvid_sample *samples, size_t count, pvid_track_report *reports)
 {
-    pvid_array array = {model, samples, states, count, 0, 0, 0, {0, 0}, {0, 0}, {0, 0}, {{0, 0}, {0, 0}}};
+    pvid_array array;
+    pvid_start_array(&array, model, samples, states, count);
     for (size_t k = 0; k < count; k++) {
         pvid_read_memory(states[k]);
     }

@@ -95,14 +95,22 @@ pvid_restored pvid_unseal(const pvid_record_format *format, void *state, pvid_st
     return stamp->identity == identity ? PVID_RESTORED_WHOLE : PVID_RESTORED_OTHER_MODULE;
 }
 
-pvid_restored pvid_unseal_whole(const pvid_record_format *format, void *state, uint32_t identity,
+const void *pvid_seal_whole(uint16_t magic, void *state, size_t size, uint32_t identity)
+{
+    const pvid_record_format format = {magic, 0, size};
+    pvid_seal(&format, state, (pvid_stamp *)state, identity);
+    return state;
+}
+
+pvid_restored pvid_unseal_whole(uint16_t magic, void *state, size_t size, uint32_t identity,
                                 const void *record, size_t bytes)
 {
+    const pvid_record_format format = {magic, 0, size};
     const pvid_restored restored =
         bytes == 0 ? PVID_RESTORED_DAMAGED
-                   : pvid_unseal(format, state, (pvid_stamp *)state, identity, record, bytes);
+                   : pvid_unseal(&format, state, (pvid_stamp *)state, identity, record, bytes);
     if (restored != PVID_RESTORED_WHOLE) {
-        pvid_clear_bytes(state, format->bytes);
+        pvid_clear_bytes(state, size);
     }
     return restored;
 }

@@ -143,17 +143,16 @@ int pvid_survey_add(pvid_survey *survey, const pvid_sample *sample)
     return pvid_survey_conclude(survey);
 }
 
-static const pvid_record_format pvid_survey_format = {'P' | 'U' << 8, 0, PVID_SURVEY_RECORD_BYTES};
+#define PVID_SURVEY_MAGIC ('P' | 'U' << 8)
 
 const void *pvid_survey_record(pvid_survey *survey)
 {
-    pvid_seal(&pvid_survey_format, survey, &survey->stamp, 0);
-    return survey;
+    return pvid_seal_whole(PVID_SURVEY_MAGIC, survey, sizeof *survey, 0);
 }
 
 pvid_restored pvid_survey_restore(pvid_survey *survey, const void *record, size_t bytes)
 {
-    return pvid_unseal_whole(&pvid_survey_format, survey, 0, record, bytes);
+    return pvid_unseal_whole(PVID_SURVEY_MAGIC, survey, sizeof *survey, 0, record, bytes);
 }
 
 pvid_status pvid_survey_series(const int32_t *words, size_t count, int32_t *result)
