@@ -12,6 +12,7 @@ from pvid.readers.logs.log_header import VALUE, LogRules
 from pvid.readers.logs.sheets import Sheet
 from pvid.readers.text import headers, units
 from pvid.readers.text.bulk import Packed
+from pvid.readers.text.columns import TIME, Heading
 from pvid.readers.text.table import RawTable
 from pvid_trainer.support.arrays import Floats, Ints
 from pvid_trainer.support.errors import PvidError, ReadWarning
@@ -94,7 +95,7 @@ class Moments:
         header = rules.settle((1, self._top), header, iter(()))[0]
         rules.labels, rules.states, rules.day, rules.time_header = {}, {}, "", ""
         self._header = {k: heading for k, heading in header.items() if heading.column.quantity}
-        self._headings = headers.headings_for(source, [header[0], *self._header.values()])
+        self._headings = headers.headings_for(source, [Heading(TIME, ""), *self._header.values()])
 
     def _readings(self, sheet: Sheet) -> _Readings:
         table = sheet.table.trial()

@@ -65,8 +65,10 @@ def read(
     data = source.text.split("\n", line - 1)[-1].rstrip("\n").encode()
     if not (rows := _count_if_regular(data, delimiter)):
         return None
-    kinds = {k: f"S{len(cells[k].encode()) + 40}" for k in textual} | dict.fromkeys(numeric, "f8")
-    kinds |= dict.fromkeys(range(width, len(cells)), "S1")
+    kinds = {k: np.dtype(f"S{len(cells[k].encode()) + 40}") for k in textual} | dict.fromkeys(
+        numeric, np.dtype(float)
+    )
+    kinds |= dict.fromkeys(range(width, len(cells)), np.dtype("S1"))
     for mark in source.decimal or ".,".replace(delimiter, ""):
         try:
             frame = pd.read_csv(
@@ -83,7 +85,7 @@ def read(
             )
         except ValueError:
             continue
-        values = {k: frame[k].to_numpy() for k in numeric}
+        values = dict(zip(numeric, frame[list(numeric)].to_numpy(float).T, strict=True))
         texts = {k: _trimmed(np.asarray(frame[k], kinds[k])) for k in kinds if k not in numeric}
         is_sure = source.decimal or (mark == "." and delimiter != ";") or _shows_its_mark(values.values())
         is_whole = len(frame) == rows and all(column is not None for column in texts.values())

@@ -68,8 +68,10 @@ def without_duplicates(source: Source, row: Row, header: Header) -> Header:
     """Of two columns for one value, pvid's own spelling wins; of two for a label, the first."""
     line, cells = row
     kept = {}
-    for name in {heading.column.name for heading in header.values()}:
-        places = [index for index, heading in header.items() if heading.column.name == name]
+    by_name: dict[str, list[int]] = {}
+    for index, heading in header.items():
+        by_name.setdefault(heading.column.name, []).append(index)
+    for name, places in by_name.items():
         own = [index for index in places if cells[index].strip().lower() == name]
         usable = [index for index in places if _has_known_unit(header[index])]  # not "Voc (NOCT)"
         places = own or usable or places
