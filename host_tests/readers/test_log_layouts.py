@@ -202,6 +202,7 @@ def test_several_header_rows(read, columns, above, below):
         ("Vpv1=v1;Pac=p;Battery current=i", "'Pac' is of the AC side. 'Battery current' is a battery's"),
         ("Voltage 1=grid;Current 1=i;Voltage 2=grid;Current 2=i", "stays the same when the current stops"),
         ("Date=date;Yield(Wh)=p;Max. PV power(W)=p;Max. PV voltage(V)=v", "Totals and maxima"),
+        ("Time=time;Grid Voltage R=grid;Grid Current R=i", "are 'Time', 'Grid Voltage R', 'Grid Current R'"),
         ("v=v1;i=i1;v=v2", "two columns hold v: 'v' and 'v'"),
         ("Vpv1 (0.1V)=v1;Ipv1=i1;Vpv2=v2;Ipv2=i2", "gives v in '0.1V', which does not convert"),
     ],
@@ -402,6 +403,13 @@ def test_a_spreadsheets_error_in_the_first_row_is_no_unit(read):
     found = read(LONG.assign(state=["#DIV/0!", *LONG.state[1:]]))
     assert "line 2: value: '#DIV/0!' is not a number, and is taken as a gap" in found.said
     assert len(found.values["v"]) == 2 * 288 - 1
+
+
+def test_sensors_that_never_meet_are_refused(read):
+    table = frame("pv_voltage=v1;pv_current=i1").astype(object)
+    table.iloc[:100, 0] = table.iloc[100:, 1] = "unknown"
+    with pytest.raises(pvid.PvidError, match="at the same time"):
+        read(by_sensor(table))
 
 
 def test_a_long_log_with_no_modules_lists_its_sensors(read):

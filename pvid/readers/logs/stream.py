@@ -87,16 +87,19 @@ class Stream:
         return self
 
     def __iter__(self) -> Iterator[Log]:
-        sheets = iter(self._sheets())
+        sheets, rows = iter(self._sheets()), 0
         while True:
             with saying_once(self._said):
                 if (sheet := next(sheets, None)) is None:
-                    return
+                    break
                 self._require_alike(sheet)
                 log = sheet.log(self._choices, self._places, self._tracking_when)
             self.share_read = sheet.share_read
+            rows += len(log.values["v"])
             for start in range(0, len(log.values["v"]), PIECE_ROWS):
                 yield log.rows(start, start + PIECE_ROWS)
+        if not rows:
+            raise self._files[0].error("no module has a voltage and a current at the same time")
 
     def _require_alike(self, sheet: Sheet) -> None:
         has_labels = all(self._choices.labels[k] in sheet.rules.labels.values() for k in self._choices.shown)
