@@ -10,6 +10,7 @@ from pvid.health import readings as service_log
 from pvid.readers.logs import pieces
 from support import BP_SX150S, pvid, write_csv
 
+DAY = np.timedelta64(1, "D")
 LOG = logged.log(light=0.85, lossy_from=4).drop(columns="temp_air")
 
 
@@ -156,7 +157,10 @@ def test_times_in_any_form_give_the_same_result(track, times, options):
 @pytest.mark.parametrize(
     ("times", "cause"),
     [
-        (LOG.time.dt.strftime("%d/%m/%Y %H:%M"), "give one as --time-format"),
+        (
+            LOG.time.where(LOG.index < 60, LOG.time + DAY).dt.strftime("%d/%m/%Y %H:%M"),
+            "give one as --time-format",
+        ),
         (LOG.time.astype(str) + np.where(LOG.index == 7, "Z", ""), "has a zone"),
         ("noon", "cannot read times such as 'noon'"),
     ],
@@ -166,6 +170,14 @@ def test_no_time_is_guessed(track, times, cause):
     assert (ran.status, ran.out) == (2, "")
     assert cause in ran.err
     assert track(LOG.assign(time=times), "--time-format", "none").status == 0
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M"])
+@pytest.mark.parametrize("step", [1, -1], ids=["oldest first", "newest first"])
+def test_days_that_follow_one_another_settle_the_order_of_day_and_month_with_a_warning(track, form, step):
+    ran = track(LOG.assign(time=LOG.time.dt.strftime(form))[::step])
+    assert f"read as {form!r}" in ran.err
+    assert "low_current since 2024-05-05" in ran.err
 
 
 def test_a_log_with_no_usable_row_still_gets_its_rows_and_a_plot(track, tmp_path):

@@ -497,7 +497,6 @@ def test_memory_does_not_grow_with_the_log(tmp_path, monkeypatch, table):
 
 
 def test_parquet_is_read_where_pyarrow_is_installed(tmp_path):
-    pytest.importorskip("pyarrow")
     WIDE.drop(columns="Time").set_index(TIME).to_parquet(tmp_path / "log.parquet")
     found = Read([tmp_path / "log.parquet"], [])
     assert found.has(1, 2)

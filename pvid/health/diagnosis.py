@@ -27,7 +27,14 @@ _OVER_DATASHEET_CURRENT = 1.15
 
 
 def _median(values: Floats) -> float:
-    return float(np.median(known)) if len(known := values[np.isfinite(values)]) else np.nan
+    """NumPy's own takes ten times as long on a few values, and a plant has a thousand strings."""
+    known = np.sort(values[np.isfinite(values)])
+    return float(known[len(known) // 2] + known[(len(known) - 1) // 2]) / 2 if len(known) else np.nan
+
+
+def _high(values: Floats) -> float:
+    """What a twentieth of them pass."""
+    return float(np.sort(values)[round(0.95 * (len(values) - 1))])
 
 
 def _known(readings: Readings) -> str:
@@ -146,11 +153,11 @@ def measures(
         is_first = seconds[rows] - seconds[rows[0]] < _FIRST_S
         first = rows[: max(int(is_first.sum()), _LEAST_FIRST_ROWS)]
         # The brightest may be clipped, and a modelled temperature is most wrong in them.
-        shares = readings.i[first] / np.quantile(readings.i[first], 0.95)
+        shares = readings.i[first] / _high(readings.i[first])
         is_middling = (shares >= 0.4) & (shares <= 0.8)
         first = first[is_middling if is_middling.mean() > 0.1 else shares >= 0.4]
         bright[place] = first[:: len(first) * max(len(rows_of), 50) // (50 * _MOST_COMPARED) + 1]
-        highs[place] = float(np.quantile(readings.i[rows], 0.95))
+        highs[place] = _high(readings.i[rows])
     if not bright:
         return {}
     counts = {}

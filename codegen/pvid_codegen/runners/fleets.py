@@ -156,6 +156,7 @@ class CompiledFleet:
         self._head = partial(
             head_of, _model(module), are_neighbours=are_neighbours, user_limits=user_limits, is_brief=is_brief
         )
+        self._standing: Records | None = None
         self._ended = [bytearray() for _ in range(count)]
         self._last = run(self._program, self._head(count), b"", np.zeros((0, 8), int), np.zeros(1, int))
 
@@ -165,6 +166,7 @@ class CompiledFleet:
     def track(self, moments: Moments) -> Records:
         rows = np.column_stack([samples_of(moments), moments.modules.astype(np.int32), moments.is_last])
         self._last = run(self._program, self._head(len(self._ended)), self._last.states, rows, moments.bounds)
+        self._standing = None
         for ended, account in zip(self._ended, self._last.accounts, strict=True):
             ended += account.ended
         if self._is_brief:
@@ -172,7 +174,9 @@ class CompiledFleet:
         return _records(self._last.answers.astype(np.int64))
 
     def standing(self, module: int) -> Records:
-        return _records(self._last.standing[module : module + 1].astype(np.int64))
+        if self._standing is None:
+            self._standing = _records(self._last.standing.astype(np.int64))
+        return self._standing[module : module + 1].copy()
 
     def recorded(self) -> list[Recorded]:
         pairs = zip(self._last.accounts, self._ended, strict=True)

@@ -143,6 +143,16 @@ def _steps_back(seconds: Floats) -> int:
     return int((np.diff(seconds[np.isfinite(seconds)]) < 0).sum())
 
 
+def _misfit(seconds: Floats) -> tuple[int, int]:
+    """The times that cannot be read, and the steps against the log's order, which may be the newest first."""
+    return int(np.isnan(seconds).sum()), min(_steps_back(seconds), _steps_back(-seconds))
+
+
+def _has_every_day(seconds: Floats) -> bool:
+    days = np.unique(seconds[np.isfinite(seconds)] // UNITS["d"])
+    return len(days) > 1 and days[-1] - days[0] == len(days) - 1
+
+
 def _from_dates(cells: NDArray[Any], tried: NDArray[Any], warn: Warn) -> _Read:
     forms = [f"{date} {clock}" for date, clock in product(_DATES, _CLOCKS)] + list(_CLOCKS)
     counts = {form: np.isfinite(_parsed(tried, form)).sum() for form in forms}
@@ -150,19 +160,24 @@ def _from_dates(cells: NDArray[Any], tried: NDArray[Any], warn: Warn) -> _Read:
     if 2 * best < len(tried):
         raise PvidError(f"cannot read times such as {next(_pieces(tried))[0][:40]!r}: {_ADVICE}")
     readings = {form: _parsed(cells, form) for form in forms if counts[form] == best}
-    ranks = {form: (int(np.isnan(seconds).sum()), _steps_back(seconds)) for form, seconds in readings.items()}
-    form, *others = (form for form in readings if ranks[form] == min(ranks.values()))
+    ranks = {form: _misfit(seconds) for form, seconds in readings.items()}
+    tied = [form for form in readings if ranks[form] == min(ranks.values())]
+    form, *others = [form for form in tied if _has_every_day(readings[form])] or tied
     seconds = readings[form]
     for other in others:
         if np.nanmax(readings[other] - seconds) != np.nanmin(readings[other] - seconds):
             raise AmbiguousTimesError(f"the times may be {form!r} or {other!r}: give one as --time-format")
-    if len(others) + 1 < len(readings):
+    if len(others) + 1 < len(tied):
+        warn(
+            f"the times are read as {form!r}, since its days follow one another; --time-format gives another"
+        )
+    elif len(tied) < len(readings):
         warn(f"the times are read as {form!r}, which fits them best; --time-format gives another")
     if form in _CLOCKS and _steps_back(seconds):
         warn("the times have no date, so a step back of over an hour is taken as the next day")
         known = np.flatnonzero(np.isfinite(seconds))
         seconds[known[1:]] += UNITS["d"] * np.cumsum(np.diff(seconds[known]) < -UNITS["h"])
-    return seconds, None if others or form in _CLOCKS else partial(_in_form, form)
+    return seconds, None if len(tied) > 1 or form in _CLOCKS else partial(_in_form, form)
 
 
 def _from_digits(form: str, times: Any) -> Floats:
