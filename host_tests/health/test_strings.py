@@ -96,7 +96,8 @@ def test_numbers_that_fit_no_string_are_refused(tmp_path, flags, cause):
 
 @pytest.mark.parametrize("first_day", [20, 150])
 def test_two_days_of_ten_inputs_with_no_datasheet_accuse_none(first_day):
-    wirings = [(18, 1)] * 4 + [(15, 1)] * 3 + [(18, 2), (11, 1), (11, 1)]
+    """Three have smaller modules, one has two strings, and two face east."""
+    wirings = [(18, 1)] * 4 + [(15, 0.8)] * 3 + [(18, 2), (11, 1), (11, 1)]
     found, _ = tracked(roof(wirings, first_day, 2, east=(9, 10), step_s=300).drop(columns=SENSORS))
     assert faults(found) == set()
     assert (found.outcome == "judged").groupby(found.module).sum().min() >= 20

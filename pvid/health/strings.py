@@ -24,7 +24,7 @@ _LEAST_LATER_ROWS = 48
 """With output, to settle a string that had none at first."""
 _MOST_IN_SERIES, _MOST_IN_PARALLEL = 60, 100
 """More is a wrong unit."""
-_SAME_LENGTH = 0.04
+_SAME_LENGTH = _SAME_CURRENT = 0.04
 _NEAR_A_WHOLE = 0.13
 _OUTGROWN = (1.4, 8.0)
 """Of a stand-in's Isc. More is a wrong reading."""
@@ -62,6 +62,12 @@ def _times_the_usual(ratio: float) -> float:
     """For a current among neighbours: a whole multiple or fraction is strings in parallel, and any other a weakness."""
     whole: float = round(ratio) if ratio > 1 else 1 / round(1 / ratio)
     return whole if abs(ratio / whole - 1) < _NEAR_A_WHOLE else ratio if ratio > 2 else 1.0
+
+
+def _levels(ratios: Floats) -> Floats:
+    """With no datasheet, strings that agree with each other may be of another type of module. One alone is weak."""
+    likes = (ratios[np.abs(ratios / ratio - 1) < _SAME_CURRENT] for ratio in ratios)
+    return np.array([np.median(like) if len(like) > 1 else _times_the_usual(like[0]) for like in likes])
 
 
 class Strings:
@@ -152,7 +158,7 @@ class Strings:
             self._usual, self._knows_light = [voltages[middle], currents[middle], 1, 1], survey.has_light
             self._module = self._identify(named(self._stand_in(survey, readings.i[rows_of[place]])))
         ratios = currents / self._usual[1]
-        counts = list(map(_times_the_usual, ratios)) if are_neighbours else ratios
+        counts = _levels(ratios) if are_neighbours else ratios
         found = zip(surveys, np.column_stack([voltages / self._usual[0], counts]), ratios, strict=True)
         return {place: wiring for place, wiring, ratio in found if ratio > 0.2 or not are_neighbours}
 
