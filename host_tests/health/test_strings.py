@@ -100,6 +100,7 @@ def test_two_days_of_ten_inputs_with_no_datasheet_accuse_none(first_day):
     wirings = [(18, 1)] * 4 + [(15, 0.8)] * 3 + [(18, 2), (11, 1), (11, 1)]
     found, _ = tracked(roof(wirings, first_day, 2, east=(9, 10), step_s=300).drop(columns=SENSORS))
     assert faults(found) == set()
+    assert found[SENSORS].isna().all(axis=None)
     assert (found.outcome == "judged").groupby(found.module).sum().min() >= 20
 
 
@@ -118,6 +119,7 @@ def test_with_no_datasheet_a_loss_is_named_and_the_nameplate_is_not(tmp_path):
     )
     summary, rows = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("summary", "rows"))
     assert "the nameplate and the parameters cannot be judged" in ran.err
+    assert "nan" not in ran.err.split()
     assert summary.verdict[0] == "low_current"
     assert summary.health_percent[0] == pytest.approx(88, abs=1.5)
     assert summary.energy_kwh[0] == pytest.approx((log.v * log.i).sum() / 6000, rel=1e-3)
@@ -128,7 +130,11 @@ def test_with_no_datasheet_a_loss_is_named_and_the_nameplate_is_not(tmp_path):
 
 @pytest.mark.parametrize(
     ("changes", "options", "cause"),
-    [({"i": 0.0}, {}, "no output from which"), ({}, {"series": 8}, "or neither")],
+    [
+        ({"i": 0.0}, {}, "no output from which"),
+        ({}, {"series": 8}, "or neither"),
+        ({"v": 3e5}, {}, "v=HEADER:mV"),
+    ],
 )
 def test_what_needs_a_datasheet_says_so(changes, options, cause):
     with pytest.raises(pvid.PvidError, match=cause):

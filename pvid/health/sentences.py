@@ -112,7 +112,8 @@ def power(module: ModuleHistory) -> str:
         return ""
     if module.verdict & POOR_FROM_THE_START:
         return f"It gives {health:.1f} % of {rated} power."
-    return f"It gives {health:.1f} % of its baseline's power, and {nameplate:.1f} % of {rated}."
+    beside = "" if math.isnan(nameplate) else f", and {nameplate:.1f} % of {rated}"
+    return f"It gives {health:.1f} % of its baseline's power{beside}."
 
 
 def _gave(kwh: float, lost_kwh: float) -> str:

@@ -26,6 +26,8 @@ _MOST_IN_SERIES, _MOST_IN_PARALLEL = 60, 100
 """More is a wrong unit."""
 _SAME_LENGTH = _SAME_CURRENT = 0.04
 _NEAR_A_WHOLE = 0.13
+_LARGEST = 2000
+"""Volts or amperes, since the library counts millionths in 32 bits."""
 _OUTGROWN = (1.4, 8.0)
 """Of a stand-in's Isc. More is a wrong reading."""
 
@@ -164,6 +166,12 @@ class Strings:
 
     def _stand_in(self, survey: Survey, currents: Floats) -> Datasheets:
         v_oc, i_sc, v_mp, i_mp = np.array(survey.datasheet[:4]) / 1e6
+        for value, unit, column in ((v_oc, "V", "v"), (i_sc, "A", "i")):
+            if value > _LARGEST:
+                raise PvidError(
+                    f"the log reaches over {_LARGEST:,} {unit}, which is more than pvid takes: if it is in "
+                    f"m{unit}, give --column {column}=HEADER:m{unit}"
+                )
         if not survey.has_light:  # a log shows later seasons too
             seen = np.quantile(currents[currents < 10 * i_sc], 0.99)
             i_sc, i_mp = np.array([i_sc, i_mp]) * max(seen / i_sc, 1) * self._headroom

@@ -20,7 +20,7 @@ from pvid_codegen.runners import fleets, host, shipped, tools, words
 from pvid_trainer.health.history.entries import Recorded
 from pvid_trainer.health.record import UNKNOWN
 from pvid_trainer.health.service.fleet import ESTIMATED, Fleet, Moments, Records
-from pvid_trainer.health.words import Outcome
+from pvid_trainer.health.words import Outcome, Verdict
 from pvid_trainer.physics.translation import Module
 from pvid_trainer.support.arrays import Floats, Ints, Mask, Table
 from pvid_trainer.support.errors import PvidError
@@ -228,10 +228,13 @@ class Run:
         return tracked, bounds, is_last
 
     def _without_guesses(self, records: Records) -> Records:
-        """A stand-in for the datasheet has no nameplate, and its parameters are only typical."""
+        """A stand-in for the datasheet has no nameplate, and its parameters and the conditions that it implies are
+        only typical."""
         if not self.strings.has_datasheet and records.dtype != fleets.BRIEF:
-            for name in (*ESTIMATED, *["nameplate_percent"] * (not self.are_neighbours)):
+            unknown = ("irradiance", "temperature") if self.are_neighbours else ("nameplate_percent",)
+            for name in (*ESTIMATED, *unknown):
                 records[name] = np.nan
+            records["irradiance"][records["judgeable"] & Verdict.LOW_CURRENT.value == 0] = np.nan
         return records
 
     def _track(self, tracked: Tracked, bounds: Ints, is_last: Mask) -> Tracked:
