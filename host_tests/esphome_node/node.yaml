@@ -68,6 +68,7 @@ api:
     - action: finish
       variables: {step: int}
       then:
+        - lambda: if (step == 0) id(time_of_day).update();
         - lambda: global_preferences->sync(); id(finished).publish_state(step);
 
 binary_sensor:
@@ -88,7 +89,7 @@ sensor:
   - {platform: template, update_interval: never, name: long_v, id: long_v, unit_of_measurement: V}
   - {platform: template, update_interval: never, name: growing_i, id: growing_i, unit_of_measurement: A}
   - {platform: template, update_interval: never, name: offset_i, id: offset_i, unit_of_measurement: A}
-  - {platform: template, update_interval: 1s, name: time of day, lambda: return id(timed).sample_time_s() % 86400;}
+  - {platform: template, update_interval: never, name: time of day, id: time_of_day, lambda: return id(timed).sample_time_s() % 86400;}
   - {platform: template, update_interval: 100ms, id: own_v, unit_of_measurement: V, lambda: return 16.5;}
   - {platform: template, update_interval: 150ms, id: own_i, unit_of_measurement: A, lambda: return 7.1;}
 
