@@ -5,6 +5,7 @@ import pytest
 
 from pvid.health.columns import hours_text
 from pvid.studies import history, logs, years
+from pvid.studies.service_series import LIGHT, TIME, I
 from pvid_trainer.health.history.entries import EPISODE_SHADE
 from support import DATA, needs_data
 
@@ -47,6 +48,17 @@ def test_the_rate_is_near_rdtools_and_the_health_near_the_measured_energy():
         assert record["rate"] == pytest.approx(rdtools, abs=0.15), record
         assert record["low"] < rdtools < record["high"], record
         assert record["health_percent"] == pytest.approx(record["measured_percent"], abs=4), record
+
+
+@pytest.mark.parametrize(("name", "series"), history.ARRAYS.items())
+def test_the_cost_in_the_last_year_is_what_the_health_lacks(name, series):
+    _, sheet, points = years.array(DATA, name, series)
+    found = history.follow(sheet, points)
+    last = (
+        (points[:, LIGHT] > 200) & (points[:, I] > 0) & (points[:, TIME] > points[-1, TIME] - history.YEAR_S)
+    )
+    health, loss = 100 * np.nanmedian(found.healths[last]), 100 * np.median(found.loss[last])
+    assert loss in (0, pytest.approx(100 - health, abs=0.1))
 
 
 def test_shade_outages_and_faults_cost_what_they_took_and_nothing_else_is_blamed():
