@@ -10,6 +10,7 @@ from statistics import median_high
 
 from pvid.health.live import LiveFleet, Point, Row, identity
 from pvid.health.readings import Readings, Wiring
+from pvid.health.strings import surveyed_sheet
 from pvid_trainer.health import record, survey
 from pvid_trainer.health.history.history import History
 from pvid_trainer.health.record import UNKNOWN, stored
@@ -34,13 +35,8 @@ _SURVEYING = {
 }
 
 
-def _sheet(words: Sequence[int]) -> Datasheets:
-    v_oc, i_sc, v_mp, i_mp = (word / 1e6 for word in words[:4])
-    return Datasheets.of(v_oc, i_sc, v_mp, i_mp, words[4] / 1e9 * i_sc, words[5] / 1e9 * v_oc)
-
-
 def _datasheet_of(found: survey.Survey) -> Datasheets:
-    return _sheet(found.datasheet if found.is_done else _MEANWHILE)
+    return surveyed_sheet(found.datasheet if found.is_done else _MEANWHILE)
 
 
 def _millionths(value: float) -> int:

@@ -36,6 +36,13 @@ class OutgrownError(Exception):
     """Brighter seasons give more current than a stand-in for the datasheet can take."""
 
 
+def surveyed_sheet(words: Sequence[int], current_factor: float = 1.0) -> Datasheets:
+    """From the words of a survey's datasheet."""
+    v_oc, i_sc, v_mp, i_mp = (word / 1e6 for word in words[:4])
+    i_sc, i_mp = i_sc * current_factor, i_mp * current_factor
+    return Datasheets.of(v_oc, i_sc, v_mp, i_mp, words[4] / 1e9 * i_sc, words[5] / 1e9 * v_oc)
+
+
 def _checked(name: str, given: Counts) -> Counts:
     is_several = isinstance(given, Mapping | list | tuple | np.ndarray)
     counts: Any = [] if given is None else given if is_several else [given]
@@ -165,18 +172,17 @@ class Strings:
         return {place: wiring for place, wiring, ratio in found if ratio > 0.2 or not are_neighbours}
 
     def _stand_in(self, survey: Survey, currents: Floats) -> Datasheets:
-        v_oc, i_sc, v_mp, i_mp = np.array(survey.datasheet[:4]) / 1e6
+        v_oc, i_sc = np.array(survey.datasheet[:2]) / 1e6
         for value, unit, column in ((v_oc, "V", "v"), (i_sc, "A", "i")):
             if value > _LARGEST:
                 raise PvidError(
                     f"the log reaches over {_LARGEST:,} {unit}, which is more than pvid takes: if it is in "
                     f"m{unit}, give --column {column}=HEADER:m{unit}"
                 )
-        if not survey.has_light:  # a log shows later seasons too
-            seen = np.quantile(currents[currents < 10 * i_sc], 0.99)
-            i_sc, i_mp = np.array([i_sc, i_mp]) * max(seen / i_sc, 1) * self._headroom
-        alpha, beta = np.array(survey.datasheet[4:6]) / 1e9
-        return Datasheets.of(v_oc, i_sc, v_mp, i_mp, alpha * i_sc, beta * v_oc)
+        if survey.has_light:
+            return surveyed_sheet(survey.datasheet)
+        seen = np.quantile(currents[currents < 10 * i_sc], 0.99)  # a log shows later seasons too
+        return surveyed_sheet(survey.datasheet, max(seen / i_sc, 1) * self._headroom)
 
     def _say(self, found: dict[int, Floats], names: Sequence[Hashable], has_thermometer: bool) -> None:
         """Those that were not given, unless all are single modules."""

@@ -12,6 +12,7 @@
 
 #define PVID_Q14 PVID_BIT(14)
 #define PVID_MILLION INT32_C(1000000)
+#define PVID_WORDS_IN(type) (sizeof(type) / sizeof(int32_t))
 
 /* The place of each bit in a verdict. */
 typedef enum {

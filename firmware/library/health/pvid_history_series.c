@@ -2,8 +2,6 @@
 #include "pvid_call.h"
 #include "pvid_readings.h"
 
-#define PVID_WORDS_IN(type) (sizeof(type) / sizeof(int32_t))
-
 typedef struct {
     pvid_reading first;
     int32_t moving;         /* the faults whose evidence speaks against the verdict */

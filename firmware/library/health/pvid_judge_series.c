@@ -2,8 +2,6 @@
 #include "pvid_call.h"
 #include "pvid_judging.h"
 
-#define PVID_WORDS_IN(type) (sizeof(type) / sizeof(int32_t))
-
 /* A positive action is a failed try with that outcome. */
 enum {
     PVID_ACTION_SET_LIMITS = -3,

@@ -161,7 +161,7 @@ pvid_status pvid_survey_series(const int32_t *words, size_t count, int32_t *resu
     pvid_survey survey;
     pvid_clear_bytes(&survey, sizeof survey);
     pvid_clear(result, 2 * sizeof *result);
-    for (size_t k = 0; k < count / (sizeof *samples / sizeof *words); k++) {
+    for (size_t k = 0; k < count / PVID_WORDS_IN(pvid_sample); k++) {
         result[0] += pvid_survey_add(&survey, &samples[k]);
     }
     if (!pvid_survey_is_done(&survey)) {

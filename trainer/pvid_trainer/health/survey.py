@@ -11,6 +11,7 @@ from pvid_trainer.health.core import Q14, clamp, quotient
 from pvid_trainer.health.limits import percent
 from pvid_trainer.health.record import UNKNOWN, nested, stored
 from pvid_trainer.health.words import Hint, Restored
+from pvid_trainer.physics import datasheet
 
 KEPT, NEEDED = 32, 40  # bright points: the first few are from before the peak was known
 SPACING_S = 1700  # so they span about 20 hours of good light
@@ -22,7 +23,7 @@ OUTGROWN_SCORE = (
 
 # A typical crystalline module.
 V_OC_OVER_V_MP, I_SC_OVER_I_MP = percent(120.5), percent(106.4)
-ALPHA_PPB, BETA_PPB = 500_000, -3_000_000
+ALPHA_PPB, BETA_PPB = (round(datasheet.TYPICAL_PERCENT[name] * 1e7) for name in ("alpha_sc", "beta_voc"))
 V_MP_SLOPE = percent(0.37)  # per kelvin
 HEATING_K, USUAL_AIR_C = 31, 12  # the first in full sun
 USUAL_W = 800  # the light in the brighter of the bright points, if nothing measures it
